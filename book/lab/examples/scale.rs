@@ -4,7 +4,8 @@
 use std::io::{BufWriter, Write};
 use std::time::Instant;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
+use heaplab::allocator::Allocator;
 use heaplab::score::{Settings, score};
 use heaplab::trace::Trace;
 
@@ -15,21 +16,23 @@ fn main() -> Result<()> {
     let file = tempfile::NamedTempFile::new()?;
     write_script(calls.parse()?, BufWriter::new(file.as_file()))?;
 
-    let (idle, start) = (peak_memory()?, Instant::now());
+    let (idle, start) = (peak_memory(libc::RUSAGE_SELF), Instant::now());
     let trace = Trace::open(file.path())?;
     let reading = start.elapsed().as_secs_f64();
+    let allocator: Allocator = "stage5:first".parse()?;
+    allocator.build()?;
     let replay = |timed| {
         let settings = Settings {
             timed,
             ..Settings::UNTIMED
         };
-        let row = score(&trace, "stage5:first".parse()?, &settings)?;
-        row.result.map_err(|stop| anyhow!("{stop:?}"))
+        score(&trace, &allocator, &settings)
     };
     let start = Instant::now();
-    let heap = replay(false)?.peak_heap as f64 / MIB;
+    let heap = replay(false)?.result?.peak_heap as f64 / MIB;
     let verified = start.elapsed().as_secs_f64();
-    let memory = peak_memory()? - idle - heap;
+    let lab = peak_memory(libc::RUSAGE_SELF) - idle;
+    let host = peak_memory(libc::RUSAGE_CHILDREN) - heap;
     let speed = replay(true)?.ops_per_second.context("no calls")?;
     let bare = trace.calls.len() as f64 / speed;
 
@@ -38,7 +41,8 @@ fn main() -> Result<()> {
         "verifying  {:.3} s, beside the allocator's {bare:.3} s",
         verified - bare
     );
-    println!("memory     {memory:.0} MiB, beside the allocator's {heap:.0} MiB");
+    println!("memory     {lab:.0} MiB in the lab, and {host:.0} MiB in the host");
+    println!("           beside the allocator's {heap:.0} MiB");
     Ok(())
 }
 
@@ -57,14 +61,12 @@ fn write_script(calls: usize, mut out: impl Write) -> Result<()> {
     Ok(out.flush()?)
 }
 
-/// The most that this process has had resident, in MiB.
-fn peak_memory() -> Result<f64> {
-    let status = std::fs::read_to_string("/proc/self/status").context("this needs Linux")?;
-    let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"));
-    let kib: f64 = line
-        .context("no VmHWM")?
-        .trim_end_matches("kB")
-        .trim()
-        .parse()?;
-    Ok(kib / 1024.0)
+/// The most that this process, or any of its children, has had resident: in MiB, on Linux.
+fn peak_memory(who: libc::c_int) -> f64 {
+    // SAFETY: `getrusage` fills in a struct of plain numbers.
+    unsafe {
+        let mut usage: libc::rusage = std::mem::zeroed();
+        libc::getrusage(who, &mut usage);
+        usage.ru_maxrss as f64 / 1024.0
+    }
 }

@@ -4,6 +4,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
+pub(crate) const NEEDED: &str =
+    "this command needs the allocators' sources: run it inside a checkout of the project";
+
 /// The checkout that the current directory is in, or else the one whose
 /// `target` folder holds this program.
 pub fn root() -> Result<PathBuf> {
@@ -12,7 +15,5 @@ pub fn root() -> Result<PathBuf> {
         .into_iter()
         .flatten()
         .find_map(|start| start.ancestors().find(is_root).map(Path::to_path_buf))
-        .context(
-            "this command needs the allocators' sources: run it inside a checkout of the project",
-        )
+        .context(NEEDED)
 }

@@ -49,7 +49,10 @@ pub fn run(command: &mut Command) -> Result<ExitCode> {
     };
     // A broken pipe is how `… | head` ends, and shells say nothing about it either.
     if signal != libc::SIGPIPE {
-        eprintln!("{name} was killed by signal {signal} ({})", words(signal));
+        eprintln!(
+            "{name} was killed by signal {signal} ({})",
+            signal_words(signal)
+        );
     }
     Ok(ExitCode::from(128 + signal as u8))
 }
@@ -68,7 +71,7 @@ extern "C" fn pass_on(signal: c_int) {
 }
 
 /// Such as "SIGSEGV: Segmentation fault".
-fn words(signal: c_int) -> String {
+pub fn signal_words(signal: c_int) -> String {
     let name = match signal {
         libc::SIGABRT => "SIGABRT: ",
         libc::SIGBUS => "SIGBUS: ",

@@ -5,7 +5,8 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-use crate::{bench, diff, exercise, library, record, run, score, walk};
+use crate::allocator::library;
+use crate::{bench, diff, exercise, record, run, score, walk};
 
 /// Run, walk, compare and practise on the tutorial's allocators.
 #[derive(Parser)]

@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use similar::TextDiff;
 use walkdir::WalkDir;
 
-use crate::{checkout, registry};
+use crate::{allocator, checkout};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -20,8 +20,11 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {
-    let [a, b] = [registry::find(&args.a)?, registry::find(&args.b)?];
-    let [a, b] = [a, b].map(|allocator| Path::new(allocator.folder).join("src"));
+    let [a, b] = [
+        allocator::one(&args.a)?.package()?,
+        allocator::one(&args.b)?.package()?,
+    ];
+    let [a, b] = [a, b].map(|allocator| allocator.dir.join("src"));
     let diff = unified(&checkout::root()?, &a, &b)?;
     let mut out = io::stdout().lock();
     let coloured = out.is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|v| v.is_empty());

@@ -5,19 +5,21 @@
 
 #![doc(hidden)]
 
+pub mod allocator;
 mod bench;
+mod binary;
+mod build;
 pub mod checkout;
 mod child;
 pub mod cli;
 mod diff;
 pub mod exercise;
-pub mod heap;
-pub mod library;
+pub mod host;
 mod markup;
+mod options;
 pub mod preload;
+mod progress;
 mod record;
-pub mod registry;
-pub mod replay;
 mod run;
 pub mod score;
 pub mod trace;

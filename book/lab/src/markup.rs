@@ -1,4 +1,4 @@
-//! What the lab's pictures share.
+//! What the lab's pictures and tables share.
 
 use std::fmt::Write;
 
@@ -22,6 +22,29 @@ pub fn escape(text: &str) -> String {
         }
     }
     escaped
+}
+
+/// The columns that a table may take.
+pub const WIDTH: usize = 80;
+
+/// A paragraph, in lines that fit.
+pub fn wrap(text: &str) -> String {
+    let options = textwrap::Options::new(WIDTH).break_words(false);
+    textwrap::fill(
+        text,
+        options.word_splitter(textwrap::WordSplitter::NoHyphenation),
+    ) + "\n"
+}
+
+/// Cuts out the middle of a `text` that has over `most` characters.
+pub fn shorten(text: &str, most: usize) -> String {
+    let length = text.chars().count();
+    if length <= most {
+        return text.to_owned();
+    }
+    let head = most.saturating_sub(1) / 3;
+    let tail = text.chars().skip(length - most.saturating_sub(head + 1));
+    text.chars().take(head).chain(['…']).chain(tail).collect()
 }
 
 /// An element to put into a page.

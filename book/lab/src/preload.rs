@@ -9,6 +9,7 @@ use anyhow::{Context, Result, ensure};
 use tempfile::TempDir;
 
 /// A name for a library that the dynamic loader can use, valid until dropped.
+#[derive(Debug)]
 pub struct Preload {
     path: PathBuf,
     _link_folder: Option<TempDir>,

@@ -6,17 +6,16 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Write};
 use std::process::ExitCode;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
-use crate::preload::{self, Preload};
-use crate::{child, library, registry};
+use crate::{allocator, binary, child, preload};
 
 /// A long walk keeps this many lines at either end.
 const KEPT: usize = 100;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A package name such as stage3, or a stage's number
+    #[arg(help = allocator::HELP)]
     allocator: String,
     /// Print the program's heap on standard error when it exits
     #[arg(long)]
@@ -25,15 +24,29 @@ pub struct Args {
     #[arg(long, requires = "walk")]
     all: bool,
     /// The program and its arguments
-    #[arg(last = true, required = true)]
+    #[arg(trailing_var_arg = true, required = true)]
     command: Vec<OsString>,
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {
-    let allocator = registry::find(&args.allocator)?;
-    let preload = Preload::new(&library::build(allocator)?)?;
+    let allocator = allocator::one(&args.allocator)?;
+    ensure!(
+        !args.walk || !allocator.is_outside(),
+        "--walk cannot see inside {allocator}; `record` the program, and `walk` its calls"
+    );
+    let program = args.command[0].display();
+    let preload = allocator.preload()?;
     let mut command = child::command(&args.command);
-    preload.apply(&mut command);
+    command.env_remove("LD_PRELOAD");
+    if let Some(preload) = &preload {
+        preload.apply(&mut command);
+        if binary::is_static(&args.command[0]) {
+            eprintln!(
+                "warning: {program} is statically linked, so it keeps its own malloc and never \
+                 meets {allocator}"
+            );
+        }
+    }
     if !args.walk {
         return child::run(&mut command);
     }
@@ -45,10 +58,9 @@ pub fn run(args: Args) -> Result<ExitCode> {
     command.env("HEAP_WALK_PARENT", std::process::id().to_string());
     let status = child::run(&mut command)?;
 
-    let program = args.command[0].display();
     let mut out = BufWriter::new(io::stderr());
     if let Ok(file) = File::open(&path) {
-        writeln!(out, "The heap of {program} on {}, at exit:", allocator.name)?;
+        writeln!(out, "The heap of {program} on {allocator}, at exit:")?;
         let kept = if args.all { usize::MAX } else { KEPT };
         abridge(BufReader::new(file), kept, &mut out)?;
     } else {

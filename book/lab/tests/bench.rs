@@ -67,17 +67,12 @@ fn an_unknown_name_gets_the_known_ones() {
 
 #[test]
 fn stage_6_needs_no_more_memory_than_stage_5_on_the_recorded_traces() {
-    use heaplab::score::{Contender, Settings, bundled, score};
+    use heaplab::score::{Settings, bundled, score};
 
     for (name, _) in bundled::RECORDED {
         let trace = bundled::get(name).unwrap();
         let [five, six] = ["stage5", "stage6"].map(|stage| {
-            let row = score(
-                &trace,
-                stage.parse::<Contender>().unwrap(),
-                &Settings::UNTIMED,
-            )
-            .unwrap();
+            let row = score(&trace, &stage.parse().unwrap(), &Settings::UNTIMED).unwrap();
             row.utilisation().unwrap()
         });
         assert!(six >= five, "{name}: {six} against {five}");

@@ -2,10 +2,11 @@
 
 use std::io::{self, Read};
 
-use heaplab::heap::Setup;
-use heaplab::registry;
-use heaplab::replay::{Outcome, Replay};
-use heaplab::trace::Trace;
+use std::sync::LazyLock;
+
+use heaplab::allocator::Allocator;
+use heaplab::score::{Settings, score};
+use heaplab::trace::{Spell, Trace};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -251,15 +252,11 @@ proptest! {
         match Trace::read("f", &bytes[..]) {
             Err(error) => prop_assert!(error.to_string().starts_with("f, line ")),
             Ok(trace) => {
-                let heap = registry::find("5").unwrap().heap(Setup { step: 1024, fit: None });
-                let mut replay = Replay::new(heap.unwrap());
-                let mut peak_live = 0;
-                for &call in &trace.calls {
-                    prop_assert!(!matches!(replay.apply(call), Outcome::OutOfMemory));
-                    peak_live = replay.live().map(|(_, live)| live.size as u64).sum::<u64>().max(peak_live);
-                }
-                prop_assert_eq!(trace.names.peak_live(), peak_live);
-                prop_assert!(replay.heap().check().is_ok());
+                static STAGE: LazyLock<Allocator> = LazyLock::new(|| "5".parse().unwrap());
+                let row = score(&trace, &STAGE, &Settings::UNTIMED).unwrap();
+                prop_assert!(row.result.is_ok());
+                let peak_live = row.history.iter().map(|point| point.live as u64).max();
+                prop_assert_eq!(trace.names.peak_live(), peak_live.unwrap_or(0));
             }
         }
     }

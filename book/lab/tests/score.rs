@@ -3,14 +3,15 @@
 mod common;
 
 use common::{assert_refused, json, lab, output, stdout};
-use heaplab::score::{Contender, Figures, Settings, bundled, score};
+use heaplab::allocator::Allocator;
+use heaplab::score::{Figures, Settings, bundled, score};
 use heaplab::trace::Trace;
 use serde_json::json;
 
 fn figures(trace: &str, contender: &str) -> Figures {
     let row = score(
         &bundled::get(trace).unwrap(),
-        contender.parse().unwrap(),
+        &contender.parse().unwrap(),
         &Settings::UNTIMED,
     );
     row.unwrap().result.unwrap()
@@ -80,8 +81,8 @@ fn huge_blocks_are_not_touched() {
                   a = realloc(a, 700)\nfree(a)";
     let trace = Trace::parse("huge", script).unwrap();
     assert_eq!(trace.names.peak_live(), 46_000_000_008);
-    for contender in Contender::all() {
-        let row = score(&trace, contender, &Settings::UNTIMED).unwrap();
+    for contender in Allocator::all() {
+        let row = score(&trace, &contender, &Settings::UNTIMED).unwrap();
         // A system that does not overcommit may refuse the address space.
         let stop = row.result.err().map(|stop| stop.cause.word());
         assert!(matches!(stop, None | Some("out of memory")), "{contender}");
@@ -89,15 +90,16 @@ fn huge_blocks_are_not_touched() {
     // SAFETY: `getrusage` fills in a struct of plain numbers.
     let peak_kib = unsafe {
         let mut usage: libc::rusage = std::mem::zeroed();
-        libc::getrusage(libc::RUSAGE_SELF, &mut usage);
+        libc::getrusage(libc::RUSAGE_CHILDREN, &mut usage);
         usage.ru_maxrss
     };
-    assert!(peak_kib < 500_000, "{peak_kib} KiB were touched");
+    // The compiler that builds a host counts too.
+    assert!(peak_kib < 900_000, "{peak_kib} KiB were touched");
 }
 
 #[test]
 fn every_allocator_replays_a_recorded_trace_correctly() {
-    for contender in Contender::all() {
+    for contender in Allocator::all() {
         let figures = figures("git", &contender.to_string());
         assert!(figures.peak_heap > 1_000_000, "{contender}");
     }
@@ -106,7 +108,7 @@ fn every_allocator_replays_a_recorded_trace_correctly() {
 #[test]
 fn each_pattern_hurts_what_it_says() {
     let peak = |trace, contender| figures(trace, contender).peak_heap;
-    let visits = |contender| figures("near-misses", contender).visits;
+    let visits = |contender| figures("near-misses", contender).stats.unwrap().visits;
     assert!(peak("nibbled-holes", "5:best") < peak("nibbled-holes", "5:first"));
     assert!(peak("nibbled-holes", "5:best") < peak("nibbled-holes", "5:next"));
     assert!(visits("5:best") > 100 * visits("5:first"));
@@ -118,7 +120,7 @@ fn each_pattern_hurts_what_it_says() {
 fn with_no_file_it_uses_the_bundled_traces_from_anywhere() {
     let folder = tempfile::tempdir().unwrap();
     let run = lab("score --on 5").current_dir(&folder).assert().success();
-    assert_eq!(stdout(&run).matches("stage5:best").count(), 9);
+    assert_eq!(stdout(&run).matches("stage5:best").count(), 9 + 1);
     let texts = || {
         bundled::RECORDED
             .iter()

@@ -8,7 +8,7 @@ use std::process::{Command, Stdio};
 use std::ptr::null_mut;
 
 use common::{assert_refused, json, lab, output};
-use heaplab::registry::{self, ALLOCATORS};
+use heaplab::allocator::Allocator;
 use heaplab::trace::Trace;
 use heaplab::walk::{self, Frame, svg, text};
 use serde_json::json;
@@ -18,7 +18,7 @@ const EXAMPLE: &str = "a = malloc(24)\nb = calloc(4, 8)\nc = aligned_alloc(64, 1
 
 fn frames(allocator: &str, script: &str) -> Vec<Frame> {
     let trace = Trace::parse("test", script).unwrap();
-    walk::frames(registry::find(allocator).unwrap(), None, &trace).unwrap()
+    walk::frames(&allocator.parse().unwrap(), &trace).unwrap()
 }
 
 fn names(frame: &Frame) -> Vec<&str> {
@@ -62,17 +62,17 @@ fn the_json_has_its_published_shape_and_goes_on_after_a_failure() {
 
 #[test]
 fn every_allocator_names_its_blocks() {
-    for allocator in ALLOCATORS {
-        let last = frames(allocator.name, EXAMPLE).pop().unwrap();
+    for allocator in Allocator::ours() {
+        let last = frames(allocator.name(), EXAMPLE).pop().unwrap();
         let mut names = names(&last);
         names.sort();
         names.dedup();
-        let expected: &[&str] = if allocator.name == "stage1" {
+        let expected: &[&str] = if allocator.name() == "stage1" {
             &[]
         } else {
             &["a", "c"]
         };
-        assert_eq!(names, expected, "{}", allocator.name);
+        assert_eq!(names, expected, "{}", allocator.name());
     }
 }
 

@@ -71,7 +71,8 @@ impl Block {
             status.success() != self.must_fail,
             "unexpected {status}\n{output}"
         );
-        let mut lines = output.lines();
+        // Cargo's progress bar ends with a carriage return.
+        let mut lines = output.split(['\n', '\r']);
         for expected in &self.expected {
             let pattern = regex::escape(expected).replace('…', ".*");
             let pattern = Regex::new(&format!("^{pattern}$"))?;

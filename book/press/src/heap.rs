@@ -1,15 +1,12 @@
 //! Plays a page's script on the real allocators, and draws their heaps.
 
-use std::collections::BTreeMap;
-
 use anyhow::{Context, Result, bail, ensure};
-use heaplab::heap::{Block, State};
-use heaplab::score::Contender;
+use heaplab::allocator::Allocator;
 use heaplab::trace::Trace;
 use heaplab::walk::svg::{self, Layout};
 use heaplab::walk::{self, Frame, text};
 
-use crate::html;
+use crate::{allocators, html};
 
 /// The body of a `heap` block.
 struct Script<'a> {
@@ -55,23 +52,27 @@ pub fn figure(words: &[&str], body: &str) -> Result<String> {
     };
     let script = Script::parse(body)?;
     let trace = Trace::parse("the figure", &script.calls)?;
-    let players = names.iter().map(|name| name.parse());
-    let players: Vec<Contender> = players.collect::<Result<_>>()?;
+    let players = names.iter().map(|name| allocators::get(name));
+    let players: Vec<Allocator> = players.collect::<Result<_>>()?;
     ensure!(!players.is_empty(), "name at least one allocator");
     let mut films = Vec::new();
     for player in &players {
-        let mut frames = walk::frames(player.allocator, player.fit, &trace)?;
+        let mut frames = walk::frames(player, &trace)?;
         ensure!(
             frames.len() == script.notes.len(),
             "write one call on each line"
         );
         if *mode != "text" {
-            reveal_payloads(&mut frames, &trace);
+            // Stage 1's one opaque span would make a blank picture. No other payload
+            // can start before the next multiple of 16.
+            frames
+                .iter_mut()
+                .for_each(|frame| frame.reveal_payloads(16));
         }
         films.push(frames[script.first_shown..].to_vec());
     }
     if *mode == "text" {
-        let listing = |(player, film): (&Contender, &Vec<Frame>)| {
+        let listing = |(player, film): (&Allocator, &Vec<Frame>)| {
             let walks: Vec<_> = film.iter().map(text::frame).collect();
             let label = format!("{player} · {}", script.caption);
             html::listing(&label, "text", &walks.join("\n"))
@@ -80,7 +81,7 @@ pub fn figure(words: &[&str], body: &str) -> Result<String> {
     }
 
     let mut all = films.concat();
-    let arrows = |player: &Contender| player.allocator.arrows;
+    let arrows = |player: &Allocator| player.arrows();
     let arrows_differ = players
         .iter()
         .any(|other| arrows(other) != arrows(&players[0]));
@@ -131,47 +132,6 @@ pub fn figure(words: &[&str], body: &str) -> Result<String> {
         &body,
         script.caption,
     ))
-}
-
-/// Stage 1 sees its heap as one opaque span, which would make a blank picture.
-/// The script knows where its live payloads are, so this cuts them out of it.
-fn reveal_payloads(frames: &mut [Frame], trace: &Trace) {
-    let span = |offset, size, state| Block {
-        offset,
-        size,
-        header: 0,
-        state,
-        links: Vec::new(),
-        name: None,
-        requested: None,
-    };
-    let mut live = BTreeMap::new();
-    for (frame, call) in frames.iter_mut().zip(&trace.calls) {
-        if !frame.failed {
-            live.retain(|_, (name, _)| Some(*name) != call.argument());
-        }
-        if let (Some(offset), Some(name)) = (frame.payload, call.result()) {
-            live.insert(offset, (name, call.size()));
-        }
-        if !matches!(&frame.blocks[..], [only] if only.state == State::Opaque) {
-            continue;
-        }
-        let (mut blocks, mut end) = (Vec::new(), 0);
-        for (&offset, &(name, request)) in &live {
-            // No other payload can start before the next multiple of 16.
-            let size = request.max(1).next_multiple_of(16);
-            blocks.push(span(end, offset - end, State::Opaque));
-            blocks.push(Block {
-                name: Some(trace.names.text(name).into()),
-                requested: Some(request),
-                ..span(offset, size, State::Used)
-            });
-            end = offset + size;
-        }
-        blocks.push(span(end, frame.heap_size - end, State::Opaque));
-        blocks.retain(|block| block.size > 0);
-        frame.blocks = blocks;
-    }
 }
 
 /// What came of a call, as the rest of a line that starts with the allocator's name.

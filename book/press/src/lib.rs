@@ -7,6 +7,7 @@
 
 #![doc(hidden)]
 
+mod allocators;
 pub mod commands;
 mod heap;
 mod html;

@@ -2,13 +2,14 @@
 //! every build gives the same figures.
 
 use std::collections::HashMap;
-use std::thread;
+use std::collections::hash_map::Entry;
 
 use anyhow::{Context, Result, bail, ensure};
+use heaplab::allocator::Allocator;
 use heaplab::score::table::{grouped, percent};
-use heaplab::score::{Contender, Row, Settings, bundled, plot, score};
+use heaplab::score::{Row, Settings, bundled, plot, score};
 
-use crate::html;
+use crate::{allocators, html};
 
 /// The replays that a page has asked for so far. Its tables share them.
 #[derive(Default)]
@@ -44,31 +45,26 @@ impl Scores {
         Ok(html::figure("heaps", &picture, caption))
     }
 
-    /// Each trace on each contender, trace by trace. The press is a debug build,
-    /// in which a replay can take a second, so new ones run side by side.
-    fn rows(&mut self, traces: &[&'static str], contenders: &[Contender]) -> Result<Vec<Row>> {
-        let pairs =
-            (traces.iter()).flat_map(|&trace| contenders.iter().map(move |&on| (trace, on)));
-        let replay = |(trace, on): (&'static str, Contender)| match self.0.get(&(trace, on.label()))
-        {
-            Some(row) => Ok(row.clone()),
-            None => score(&bundled::get(trace)?, on, &Settings::UNTIMED),
-        };
-        let rows: Vec<Row> = thread::scope(|scope| {
-            let threads: Vec<_> = pairs
-                .clone()
-                .map(|pair| scope.spawn(move || replay(pair)))
-                .collect();
-            let results = threads
-                .into_iter()
-                .map(|thread| thread.join().expect("a replay panicked"));
-            results.collect::<Result<_>>()
-        })?;
-        self.0.extend(
-            pairs
-                .map(|(trace, on)| (trace, on.label()))
-                .zip(rows.clone()),
-        );
+    /// Each trace on each contender, trace by trace.
+    fn rows(&mut self, traces: &[&'static str], contenders: &[Allocator]) -> Result<Vec<Row>> {
+        let mut rows = Vec::new();
+        for &name in traces {
+            let trace = bundled::get(name)?;
+            for on in contenders {
+                let row = match self.0.entry((name, on.label())) {
+                    Entry::Occupied(known) => known.into_mut(),
+                    Entry::Vacant(new) => new.insert(score(&trace, on, &Settings::UNTIMED)?),
+                };
+                if let Err(stop) = &row.result {
+                    ensure!(
+                        !stop.cause.is_fault(),
+                        "{name} on {on}, {}",
+                        stop.account(&trace)
+                    );
+                }
+                rows.push(row.clone());
+            }
+        }
         Ok(rows)
     }
 }
@@ -84,7 +80,7 @@ fn column(measure: &str) -> Result<(&'static str, Cell)> {
             Some(format!("{visits:.1}"))
         }),
         "growths" => ("growths", |row| {
-            Some(grouped(row.result.as_ref().ok()?.growths))
+            Some(grouped(row.result.as_ref().ok()?.growths()?))
         }),
         "heap" => ("peak heap", |row| {
             Some(grouped(row.result.as_ref().ok()?.peak_heap as u64))
@@ -104,7 +100,7 @@ fn column(measure: &str) -> Result<(&'static str, Cell)> {
 }
 
 /// Tells the traces from the allocators.
-fn sort_out(words: &[&str]) -> Result<(Vec<&'static str>, Vec<Contender>)> {
+fn sort_out(words: &[&str]) -> Result<(Vec<&'static str>, Vec<Allocator>)> {
     let (mut traces, mut contenders) = (Vec::new(), Vec::new());
     for &word in words {
         let groups = [
@@ -117,7 +113,7 @@ fn sort_out(words: &[&str]) -> Result<(Vec<&'static str>, Vec<Contender>)> {
             traces.extend(names.filter(|&name| word == group || word == name));
         }
         if traces.len() == before {
-            let contender = word.parse::<Contender>();
+            let contender = allocators::get(word);
             contenders.push(contender.with_context(|| format!("`{word}` is no bundled trace"))?);
         }
     }

@@ -1,12 +1,11 @@
 //! A benchmark's times as one SVG chart: a row for each allocator, a dot for
 //! each load and a diamond for their mean, on a logarithmic axis.
-//!
-//! Every word in it is one of the lab's own, so none needs escaping.
 
 use super::contender::is_ours;
 use super::measure::Failure;
 use super::results::{ALL, Cell, Results};
 use super::table::mean_time;
+use crate::markup::{escape, shorten};
 
 const WIDTH: f64 = 640.0;
 const LEFT: f64 = 96.0;
@@ -51,8 +50,8 @@ pub fn render(results: &Results) -> String {
     let mut summary = String::from("Mean time over glibc's.");
     for (row, name) in allocators.into_iter().enumerate() {
         let y = TOP + ROW * (row as f64 + 0.5);
-        let colour = if is_ours(name) { "#3b8ed8" } else { "#d9822b" };
-        body += &text(0.0, y + 5.0, "start", name);
+        let colour = if is_ours(&name) { "#3b8ed8" } else { "#d9822b" };
+        body += &text(0.0, y + 5.0, "start", &escape(&shorten(&name, 12)));
         body += &format!(r#"<path d="M{LEFT} {y}H{RIGHT}" stroke="currentColor" opacity="0.08"/>"#);
         for cell in results.cells.iter().filter(|cell| cell.allocator == name) {
             body += &cell.time_ratio.map_or(String::new(), |ratio| {
@@ -70,7 +69,7 @@ pub fn render(results: &Results) -> String {
                 x(ratio)
             );
             body += &text(WIDTH, y + 5.0, "end", &label);
-            summary += &format!(" {name}: {label}.");
+            summary += &format!(" {}: {label}.", escape(&name));
         }
     }
     body += &text(

@@ -8,12 +8,14 @@ use std::{fmt, fs, mem};
 
 use anyhow::{Context, Result, ensure};
 
-use super::contender::{Contender, Library};
+use super::contender::Contender;
 use super::load::Job;
 use super::synthetic::OUT_OF_MEMORY;
 
 /// Stage 1 never reuses memory, and must not take all of the machine's.
 const DATA_LIMIT: libc::rlim_t = 3 << 30;
+/// Far more than any load prints. An allocator that prints may do so without end.
+const MOST_OUTPUT: u64 = 1 << 20;
 
 #[derive(Clone, Copy)]
 pub struct Limits {
@@ -84,12 +86,12 @@ fn command(job: &Job, contender: &Contender) -> Command {
 
 pub fn once(job: &Job, contender: &Contender, limits: Limits) -> Result<Result<Run, Failure>> {
     let mut command = command(job, contender);
-    let is_ours = matches!(contender.preload, Some(Library::Ours(_)));
+    let is_limited = contender.is_limited;
     // SAFETY: both calls are safe between `fork` and `exec`, and outlast the latter.
     unsafe {
         command.pre_exec(move || {
             libc::alarm(limits.seconds);
-            if is_ours {
+            if is_limited {
                 libc::setrlimit(
                     libc::RLIMIT_DATA,
                     &libc::rlimit {
@@ -112,7 +114,8 @@ pub fn once(job: &Job, contender: &Contender, limits: Limits) -> Result<Result<R
     // The pipe ends only once our copies of its writing end are closed.
     drop(command);
     let mut output = Vec::new();
-    reader.read_to_end(&mut output)?;
+    (&mut reader).take(MOST_OUTPUT).read_to_end(&mut output)?;
+    io::copy(&mut reader, &mut io::sink())?;
     let (status, peak_bytes) = wait(id)?;
     let seconds = start.elapsed().as_secs_f64();
 

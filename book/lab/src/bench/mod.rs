@@ -21,8 +21,8 @@ use results::{Cell, Results};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// An allocator or a peer (mimalloc, jemalloc, tcmalloc) to run beside glibc [default: all]
     #[arg(long, value_name = "ALLOCATOR")]
+    #[arg(help = format!("{}, to run beside glibc [default: all]", crate::allocator::HELP))]
     on: Vec<String>,
     /// A load to run [default: all but the extra ones]
     #[arg(long, value_name = "LOAD", value_parser = load::names())]
@@ -74,7 +74,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     }
 
     let results = Results::new(cells, args.runs);
-    let tables = table::render(&results);
+    let tables = table::render(&results, usize::MAX);
     let json = serde_json::to_string_pretty(&results)? + "\n";
     let chart = chart::render(&results);
     if let Some(folder) = &args.save {
@@ -91,7 +91,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     let text = match (args.json, args.svg) {
         (true, _) => json,
         (_, true) => chart,
-        _ => tables,
+        _ => table::render(&results, crate::markup::WIDTH),
     };
     io::stdout().write_all(text.as_bytes())?;
     Ok(ExitCode::from(u8::from(results.has_faults())))

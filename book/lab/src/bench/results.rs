@@ -19,7 +19,7 @@ pub struct Cell {
     pub load: &'static str,
     #[serde(skip)]
     pub group: Group,
-    pub allocator: &'static str,
+    pub allocator: String,
     pub failure: Option<Failure>,
     pub seconds: Option<f64>,
     /// The distance between the quartiles of the times, over their median.
@@ -35,7 +35,7 @@ pub struct Cell {
 #[derive(Serialize)]
 pub struct Mean {
     pub over: &'static str,
-    pub allocator: &'static str,
+    pub allocator: String,
     pub time_ratio: Option<f64>,
     pub rss_ratio: Option<f64>,
     /// How many loads timed out. They count at the limit, so the true mean is higher.
@@ -67,7 +67,7 @@ impl Cell {
         Cell {
             load: load.name,
             group: load.group,
-            allocator: contender.name,
+            allocator: contender.name.clone(),
             failure: trial.failure,
             seconds,
             spread: seconds.map(|median| {
@@ -100,7 +100,7 @@ impl Results {
                 if !cells.is_empty() {
                     results.means.push(Mean {
                         over,
-                        allocator,
+                        allocator: allocator.clone(),
                         time_ratio: geometric_mean(cells.iter().filter_map(|cell| cell.time_ratio)),
                         rss_ratio: geometric_mean(cells.iter().filter_map(|cell| cell.rss_ratio)),
                         timeouts: cells
@@ -119,12 +119,12 @@ impl Results {
     }
 
     /// In the order of each load's cells.
-    pub fn allocators(&self) -> Vec<&'static str> {
+    pub fn allocators(&self) -> Vec<String> {
         let first_load = self.cells.chunk_by(|a, b| a.load == b.load).next();
         first_load
             .into_iter()
             .flatten()
-            .map(|cell| cell.allocator)
+            .map(|cell| cell.allocator.clone())
             .collect()
     }
 
@@ -166,8 +166,9 @@ mod tests {
             failure,
         };
         let contender = Contender {
-            name: "ours",
+            name: "ours".into(),
             preload: None,
+            is_limited: false,
         };
         Cell::new(
             load::find(load),

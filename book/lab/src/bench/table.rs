@@ -1,8 +1,10 @@
 //! A benchmark's results as tables that read well as text and as Markdown.
 
 use super::results::{Cell, Mean, Results};
+use crate::markup::shorten;
 
-pub fn render(results: &Results) -> String {
+/// A table that is wider than `width` is cut into several, each with some of the allocators.
+pub fn render(results: &Results, width: usize) -> String {
     let time = |cell: &Cell, is_glibc| {
         let spread = cell.spread? * 50.0;
         Some(match is_glibc {
@@ -28,12 +30,12 @@ pub fn render(results: &Results) -> String {
         "Time over glibc's: the median of {} runs, ± half the distance between the quartiles.\n\n{}\n\
          Peak resident memory over glibc's.\n\n{}",
         results.runs,
-        table(results, time, Some(mean_time)),
-        table(results, memory, Some(mean_memory)),
+        table(results, width, time, Some(mean_time)),
+        table(results, width, memory, Some(mean_memory)),
     );
     if results.cells.iter().any(|cell| cell.system_calls.is_some()) {
         let calls = |cell: &Cell, _| Some(cell.system_calls?.to_string());
-        text += &format!("\nSystem calls.\n\n{}", table(results, calls, None));
+        text += &format!("\nSystem calls.\n\n{}", table(results, width, calls, None));
     }
     if results
         .means
@@ -62,13 +64,15 @@ fn star(left_out: usize) -> &'static str {
 /// A row for each load and each mean, and a column for each allocator.
 fn table(
     results: &Results,
+    most: usize,
     cell_text: impl Fn(&Cell, bool) -> Option<String>,
     mean_text: Option<fn(&Mean) -> Option<String>>,
 ) -> String {
     let row = |name: &str, rest: Vec<String>| [vec![name.to_owned()], rest].concat();
+    let heading = |name: &String| shorten(name, 40).replace('|', "\\|").replace('<', "\\<");
     let mut rows = vec![row(
         "load",
-        results.allocators().into_iter().map(String::from).collect(),
+        results.allocators().iter().map(heading).collect(),
     )];
     for cells in results.cells.chunk_by(|a, b| a.load == b.load) {
         let text = |(column, cell): (usize, &Cell)| {
@@ -99,18 +103,30 @@ fn table(
     let widths: Vec<usize> = (0..rows[0].len()).map(width).collect();
     let rule = widths[1..].iter().map(|width| "-".repeat(width - 1) + ":");
     rows.insert(1, row(&"-".repeat(widths[0]), rule.collect()));
-    let line = |row: &Vec<String>| {
-        let rest = row
-            .iter()
-            .zip(&widths)
-            .skip(1)
-            .map(|(text, &width)| format!(" {text:>width$} |"));
-        format!(
-            "| {:1$} |{2}\n",
-            row[0],
-            widths[0],
-            rest.collect::<String>()
-        )
+    let part = |columns: &Vec<usize>| -> String {
+        let line = |row: &Vec<String>| {
+            let cell = |&column: &usize| format!(" {:>1$} |", row[column], widths[column]);
+            let rest: String = columns.iter().map(cell).collect();
+            format!("| {:1$} |{rest}\n", row[0], widths[0])
+        };
+        rows.iter().map(line).collect()
     };
-    rows.iter().map(line).collect()
+    let parts: Vec<String> = groups(&widths, most).iter().map(part).collect();
+    parts.join("\n")
+}
+
+/// The columns after the first, in groups that each fit beside it.
+fn groups(widths: &[usize], most: usize) -> Vec<Vec<usize>> {
+    let mut groups: Vec<Vec<usize>> = Vec::new();
+    for column in 1..widths.len() {
+        let fits = |group: &Vec<usize>| {
+            let all = group.iter().chain([&0, &column]);
+            all.map(|&column| widths[column] + 3).sum::<usize>() < most
+        };
+        match groups.last_mut() {
+            Some(group) if fits(group) => group.push(column),
+            _ => groups.push(vec![column]),
+        }
+    }
+    groups
 }

@@ -157,3 +157,22 @@ pub fn run(args: Args) -> Result<ExitCode> {
     }
     Ok(ExitCode::from(u8::from(!succeeded)))
 }
+
+/// The folder of the learner's work on `name`, if that is an exercise.
+pub(crate) fn crate_of(name: &str) -> Result<Option<PathBuf>> {
+    let Ok(root) = crate::checkout::root() else {
+        let work = work::Work::around(".".as_ref())?;
+        return Ok(work.filter(|it| it.record.name == name).map(|it| it.dir));
+    };
+    let is_one = !name.contains('/') && catalogue(&root)?.iter().any(|it| it.name == name);
+    if !is_one {
+        return Ok(None);
+    }
+    let work = work::Work::find(&root, name, None)?.with_context(|| {
+        format!(
+            "`{name}` has not been started: run `cargo lab exercise start {name}`, \
+             or give the path of its crate"
+        )
+    })?;
+    Ok(Some(work.dir))
+}

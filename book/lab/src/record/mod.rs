@@ -38,7 +38,7 @@ pub struct Args {
     #[arg(short, long)]
     force: bool,
     /// The program and its arguments
-    #[arg(last = true, required = true)]
+    #[arg(trailing_var_arg = true, required = true)]
     command: Vec<OsString>,
 }
 

@@ -2,23 +2,27 @@
 
 pub mod bundled;
 pub(crate) mod command;
-mod contender;
-mod meter;
+mod json;
 pub mod plot;
+mod summary;
 pub mod table;
-mod verify;
 
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use heaplab_host::heap::Setup;
+use heaplab_host::meter::End;
+pub use heaplab_host::meter::{Figures, Point};
+use heaplab_host::wire::{Reply, Request};
 
+use crate::allocator::Allocator;
+use crate::host::{Cause, Host, Stop};
 use crate::trace::Trace;
-pub use contender::Contender;
-use meter::Meter;
-use verify::Verifier;
 
 /// A short trace is replayed for this long, and its best time counts.
 const TIMING: Duration = Duration::from_millis(20);
+/// The size of a fixed buffer, as real programs get it.
+const BUFFER: usize = 256 << 20;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
@@ -34,10 +38,10 @@ impl Settings {
     /// One page. The step that real programs get would hide what a small trace shows.
     pub const STEP: usize = 4096;
 
-    /// Gives the same figures on every run and every machine.
+    /// Gives the same figures on every run and every machine. Only a hang takes this long.
     pub const UNTIMED: Settings = Settings {
         step: Settings::STEP,
-        timeout: Duration::MAX,
+        timeout: Duration::from_secs(120),
         timed: false,
     };
 }
@@ -46,13 +50,19 @@ impl Settings {
 #[derive(Clone, Debug)]
 pub struct Row {
     pub trace: String,
-    pub contender: Contender,
+    pub allocator: Allocator,
     pub ops: usize,
     /// The most requested bytes live at once. It depends on the trace alone.
     pub peak_live: u64,
+    pub has_fixed_buffer: bool,
     pub result: Result<Figures, Stop>,
-    /// How the replay went, as far as it got.
+    /// The call at which it stopped, as the trace spells it.
+    pub last_call: Option<String>,
+    pub ops_per_second: Option<f64>,
+    /// How the replay went, as far as it got. A crash leaves none.
     pub history: Vec<Point>,
+    /// What the allocator printed in the verified replay.
+    pub printed: String,
 }
 
 impl Row {
@@ -63,109 +73,116 @@ impl Row {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Figures {
-    /// In a fixed buffer, the highest byte that was ever handed out.
-    pub peak_heap: usize,
-    /// The most bookkeeping outside the heap, if it keeps a table.
-    pub peak_table: Option<usize>,
-    pub searches: u64,
-    pub visits: u64,
-    pub growths: u64,
-    /// The mean and the most pieces that an allocation lay in, if it keeps a table.
-    pub fragments: Option<(f64, usize)>,
-    /// The reallocs that were too large to make as they stood.
-    pub forced_moves: u64,
-    pub ops_per_second: Option<f64>,
-}
-
-impl Figures {
-    pub fn visits_per_search(&self) -> Option<f64> {
-        (self.searches > 0).then(|| self.visits as f64 / self.searches as f64)
-    }
-}
-
-/// Why a replay ended early, and at which call, counting from 1.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Stop {
-    pub call: usize,
-    pub cause: Cause,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Cause {
-    OutOfMemory,
-    OutOfTime,
-    /// The allocator did something wrong.
-    Incorrect(String),
-}
-
-impl Cause {
-    pub fn word(&self) -> &'static str {
-        match self {
-            Cause::OutOfMemory => "out of memory",
-            Cause::OutOfTime => "out of time",
-            Cause::Incorrect(_) => "incorrect",
-        }
-    }
-}
-
-/// The largest sizes in the stretch of calls that ends at `call`.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Point {
-    pub call: usize,
-    pub live: usize,
-    pub heap: usize,
-}
-
-/// Scores one trace on one allocator.
-pub fn score(trace: &Trace, contender: Contender, settings: &Settings) -> Result<Row> {
-    score_with_progress(trace, contender, settings, &mut |_| {})
+/// Scores one trace on one allocator. What goes wrong with that is in the row.
+pub fn score(trace: &Trace, allocator: &Allocator, settings: &Settings) -> Result<Row> {
+    score_with_progress(trace, allocator, settings, &mut |_| {})
 }
 
 /// As [`score`], telling `progress` now and then how many calls are verified.
 fn score_with_progress(
     trace: &Trace,
-    contender: Contender,
+    allocator: &Allocator,
     settings: &Settings,
     progress: &mut dyn FnMut(usize),
 ) -> Result<Row> {
-    let mut meter = Meter {
-        verifier: Verifier::new(contender.replay(settings)?),
-        has_fixed_buffer: contender.allocator.has_fixed_buffer,
-        history: Vec::new(),
-    };
-    let mut result = meter.run(trace, settings.timeout, progress);
-    let history = meter.history;
-    drop(meter.verifier);
-    if let Ok(figures) = &mut result
-        && settings.timed
-        && !trace.calls.is_empty()
-    {
-        let time = best_time(trace, contender, settings)?;
-        figures.ops_per_second = Some(trace.calls.len() as f64 / time.as_secs_f64().max(1e-9));
-    }
-    Ok(Row {
+    let mut row = Row {
         trace: trace.label.clone(),
-        contender,
+        allocator: allocator.clone(),
         ops: trace.calls.len(),
         peak_live: trace.names.peak_live(),
-        result,
-        history,
-    })
+        has_fixed_buffer: false,
+        result: Ok(Figures::default()),
+        last_call: None,
+        ops_per_second: None,
+        history: Vec::new(),
+        printed: String::new(),
+    };
+    if let Err(error) = allocator.build() {
+        row.result = Err(Stop {
+            call: 0,
+            cause: Cause::NotBuilt,
+            detail: error.to_string(),
+        });
+        return Ok(row);
+    }
+    let mut host = Host::new(allocator, settings.timeout)?;
+    let mut done = verify(&mut host, &mut row, trace, settings, progress);
+    row.printed = host.take_printed();
+    drop(host);
+    if done.is_ok() && settings.timed && row.ops > 0 {
+        let seconds = best_time(trace, allocator, settings, &mut |_| progress(row.ops));
+        done = seconds.map(|it| row.ops_per_second = Some(row.ops as f64 / it.max(1e-9)));
+    }
+    if let Err(error) = done {
+        let stop: Stop = error.downcast()?;
+        row.last_call = stop.call_text(trace);
+        row.result = Err(stop);
+    }
+    Ok(row)
 }
 
-/// The time that the calls alone take, on a new heap.
-fn best_time(trace: &Trace, contender: Contender, settings: &Settings) -> Result<Duration> {
-    let began = Instant::now();
-    let mut best = Duration::MAX;
-    while best == Duration::MAX || began.elapsed() < TIMING {
-        let mut replay = contender.replay(settings)?;
-        let start = Instant::now();
-        for &call in &trace.calls {
-            replay.apply(call);
+fn setup(allocator: &Allocator, settings: &Settings, is_timed: bool) -> Setup {
+    Setup {
+        step: settings.step,
+        fit: allocator.chosen_fit(),
+        is_timed,
+    }
+}
+
+/// Fills in `row` from a replay in which each answer is checked.
+fn verify(
+    host: &mut Host,
+    row: &mut Row,
+    trace: &Trace,
+    settings: &Settings,
+    progress: &mut dyn FnMut(usize),
+) -> Result<()> {
+    row.has_fixed_buffer = host.start(setup(&row.allocator, settings, false), BUFFER)?;
+    let request = Request::Score {
+        calls: trace.calls.clone(),
+        seconds: settings.timeout.as_secs_f64(),
+    };
+    let Reply::Scored(measured) = host.ask(&request, progress)? else {
+        return Err(host.garbled());
+    };
+    row.history = measured.history;
+    let (cause, detail) = match measured.end {
+        End::Finished(figures) => {
+            row.result = Ok(figures);
+            return Ok(());
         }
-        best = best.min(start.elapsed());
+        End::OutOfMemory => (Cause::OutOfMemory, "it ran out of memory".into()),
+        End::OutOfTime => (Cause::OutOfTime, "it ran out of time".into()),
+        End::Incorrect(fault) => (Cause::Incorrect, fault),
+    };
+    Err(host.stop(cause, detail))
+}
+
+/// The seconds that the calls alone take, on a new heap.
+fn best_time(
+    trace: &Trace,
+    allocator: &Allocator,
+    settings: &Settings,
+    progress: &mut dyn FnMut(usize),
+) -> Result<f64> {
+    // Another `malloc` has one heap to a process, so each of its replays needs a new host.
+    let in_one_host = if allocator.is_outside() {
+        Duration::ZERO
+    } else {
+        TIMING
+    };
+    let request = Request::Time {
+        calls: trace.calls.clone(),
+        seconds: in_one_host.as_secs_f64(),
+    };
+    let (began, mut best) = (Instant::now(), f64::MAX);
+    while best == f64::MAX || began.elapsed() < TIMING {
+        let mut host = Host::new(allocator, settings.timeout)?;
+        host.start(setup(allocator, settings, true), BUFFER)?;
+        let Reply::Timed { seconds } = host.ask(&request, progress)? else {
+            return Err(host.garbled());
+        };
+        best = best.min(seconds);
     }
     Ok(best)
 }

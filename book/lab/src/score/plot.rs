@@ -5,7 +5,7 @@
 
 use super::table::{grouped, percent};
 use super::{Point, Row};
-use crate::markup::{self, escape, put};
+use crate::markup::{self, escape, put, shorten};
 use crate::walk::svg::STYLE;
 
 const LEAST_WIDTH: usize = 210;
@@ -85,7 +85,8 @@ fn chart(row: &Row, width: usize) -> String {
             .map_or(String::new(), |share| percent(share) + " used"),
         Err(stop) => stop.cause.word().into(),
     };
-    let (label, below) = (row.contender.label(), floor + 12);
+    let label = escape(&shorten(&row.allocator.label(), 15));
+    let below = floor + 12;
     let mut out = format!(
         r#"<text y="12">{label}</text><text class="end" x="{width}" y="12">{outcome}</text>"#
     );

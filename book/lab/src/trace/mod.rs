@@ -11,70 +11,21 @@ use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, ensure};
 
+pub use heaplab_host::call::{Call, Name};
 use lines::Lines;
-pub use names::{Name, Names};
+pub use names::Names;
 
 /// The most calls that a trace may have.
 pub const MAX_CALLS: usize = 50_000_000;
 
-/// One call. `None` in place of a name is `NULL`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Call {
-    Malloc {
-        to: Name,
-        size: usize,
-    },
-    Calloc {
-        to: Name,
-        count: usize,
-        size: usize,
-    },
-    AlignedAlloc {
-        to: Name,
-        align: usize,
-        size: usize,
-    },
-    Realloc {
-        to: Name,
-        from: Option<Name>,
-        size: usize,
-    },
-    Free(Option<Name>),
+/// [`Call`] knows its names by number only.
+pub trait Spell {
+    /// The call as a script spells it.
+    fn text(self, names: &Names) -> String;
 }
 
-impl Call {
-    /// The name that gets the result.
-    pub fn result(self) -> Option<Name> {
-        match self {
-            Call::Malloc { to, .. }
-            | Call::Calloc { to, .. }
-            | Call::AlignedAlloc { to, .. }
-            | Call::Realloc { to, .. } => Some(to),
-            Call::Free(_) => None,
-        }
-    }
-
-    /// The name of the block that the call hands back to the heap.
-    pub fn argument(self) -> Option<Name> {
-        match self {
-            Call::Realloc { from, .. } | Call::Free(from) => from,
-            _ => None,
-        }
-    }
-
-    /// The bytes asked for. A product too large for a `usize` gives `usize::MAX`.
-    pub fn size(self) -> usize {
-        match self {
-            Call::Malloc { size, .. }
-            | Call::AlignedAlloc { size, .. }
-            | Call::Realloc { size, .. } => size,
-            Call::Calloc { count, size, .. } => count.saturating_mul(size),
-            Call::Free(_) => 0,
-        }
-    }
-
-    /// The call as a script spells it.
-    pub fn text(self, names: &Names) -> String {
+impl Spell for Call {
+    fn text(self, names: &Names) -> String {
         let to = self.result().map_or("", |to| names.text(to));
         let from = self.argument().map_or("NULL", |from| names.text(from));
         match self {

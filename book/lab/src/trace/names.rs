@@ -6,17 +6,7 @@ use std::rc::Rc;
 
 use anyhow::{Result, bail};
 
-use super::Call;
-
-/// Names are numbered from 0 as they appear, so no number in a file sizes a table.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Name(u32);
-
-impl Name {
-    pub fn index(self) -> usize {
-        self.0 as usize
-    }
-}
+use super::{Call, Name};
 
 /// What a name holds, if every call so far has succeeded.
 #[derive(Clone, Copy, Debug)]

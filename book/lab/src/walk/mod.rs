@@ -1,24 +1,30 @@
 //! The heap after each call: as frames, and those as text or pictures.
 
+mod block;
 pub(crate) mod command;
+mod json;
+mod notes;
 mod prompt;
 pub mod svg;
 pub mod text;
+mod walker;
 
 use anyhow::{Context, Result};
 
-use crate::heap::{Block, Fit, Setup, State};
-use crate::registry::Allocator;
-use crate::replay::{Live, Outcome, Replay};
-use crate::trace::{Call, Names, Trace};
-
-/// The step, or the buffer, of every heap in the book.
-pub const BOOK_STEP: usize = 1024;
+use crate::allocator::Allocator;
+use crate::trace::Trace;
+pub use block::{Block, State};
+pub use walker::{Settings, Walker};
 
 /// The heap just after one call.
 #[derive(Clone, Debug)]
 pub struct Frame {
-    pub allocator: &'static Allocator,
+    /// The link that pictures draw as an arrow.
+    pub arrows: Option<&'static str>,
+    /// Whether `top` is a break.
+    pub has_break: bool,
+    /// Whether all that we know is where the payloads are.
+    pub is_from_outside: bool,
     /// The call's place in the trace, from 1.
     pub number: usize,
     /// The call as a script spells it.
@@ -36,6 +42,8 @@ pub struct Frame {
     pub table_size: Option<usize>,
     /// In address order.
     pub blocks: Vec<Block>,
+    /// The live payloads that lie in an opaque span, in address order.
+    pub hidden: Vec<Block>,
     /// Where the first 64 blocks that the call's search visited began, in order.
     pub visited: Vec<usize>,
     /// How many it visited in all; `None` if it made no search.
@@ -57,6 +65,26 @@ impl Frame {
         }
     }
 
+    /// Cuts the [`hidden`](Frame::hidden) payloads out of a heap that is one opaque
+    /// span, each with its size rounded up to a multiple of `unit`.
+    pub fn reveal_payloads(&mut self, unit: usize) {
+        if !matches!(&self.blocks[..], [only] if only.state == State::Opaque) {
+            return;
+        }
+        let (mut blocks, mut end) = (Vec::new(), 0);
+        let gap = |from: usize, to: usize| {
+            (from < to).then(|| Block::plain(from, to - from, State::Opaque))
+        };
+        for mut payload in std::mem::take(&mut self.hidden) {
+            payload.size = payload.size.max(1).next_multiple_of(unit);
+            blocks.extend(gap(end, payload.offset));
+            end = payload.end();
+            blocks.push(payload);
+        }
+        blocks.extend(gap(end, self.heap_size));
+        self.blocks = blocks;
+    }
+
     /// The index of the block that holds the byte at `offset`.
     pub fn block_at(&self, offset: usize) -> Option<usize> {
         let after = self.blocks.partition_point(|block| block.offset <= offset);
@@ -66,108 +94,12 @@ impl Frame {
     }
 }
 
-/// A frame for each of the trace's calls.
-pub fn frames(
-    allocator: &'static Allocator,
-    fit: Option<Fit>,
-    trace: &Trace,
-) -> Result<Vec<Frame>> {
-    let mut walker = Walker::new(allocator, fit)?;
+/// A frame for each of the trace's calls, at the book's scale.
+pub fn frames(allocator: &Allocator, trace: &Trace) -> Result<Vec<Frame>> {
+    let mut walker = Walker::new(allocator, Settings::BOOK)?;
     let frame = |&call| walker.step(call, &trace.names);
-    trace.calls.iter().map(frame).collect()
-}
-
-/// A heap at the book's scale, to take through calls one at a time.
-pub struct Walker {
-    allocator: &'static Allocator,
-    replay: Replay,
-    calls: usize,
-}
-
-impl Walker {
-    pub fn new(allocator: &'static Allocator, fit: Option<Fit>) -> Result<Walker> {
-        let step = BOOK_STEP;
-        Ok(Walker {
-            allocator,
-            replay: Replay::new(allocator.heap(Setup { step, fit })?),
-            calls: 0,
-        })
-    }
-
-    /// Makes a call without looking at the heap, which takes time in a large one.
-    pub fn skip(&mut self, call: Call) -> Outcome {
-        self.calls += 1;
-        self.replay.apply(call)
-    }
-
-    /// Makes a call. It is an error if the heap then fails its own check.
-    pub fn step(&mut self, call: Call, names: &Names) -> Result<Frame> {
-        let before = self.replay.heap().stats();
-        let old = call.argument().and_then(|from| self.replay.get(from));
-        let freed = old.and_then(|old| self.offset(old));
-        let outcome = self.skip(call);
-        let payload = match outcome {
-            Outcome::Allocated(new) => self.offset(new),
-            _ => None,
-        };
-
-        let heap = self.replay.heap();
-        let call = call.text(names);
-        heap.check().with_context(|| {
-            format!(
-                "{} is broken after call {}, `{call}`",
-                self.allocator.name, self.calls
-            )
-        })?;
-        let searched = heap.stats().searches > before.searches;
-        let mut frame = Frame {
-            allocator: self.allocator,
-            number: self.calls,
-            call,
-            failed: matches!(outcome, Outcome::OutOfMemory),
-            payload,
-            focus: payload.or(freed),
-            heap_size: heap.size(),
-            top: heap.top(),
-            table_size: heap.table_size(),
-            blocks: heap.blocks(),
-            visited: if searched {
-                heap.last_search()
-            } else {
-                Vec::new()
-            },
-            visits: searched.then(|| heap.stats().visits - before.visits),
-        };
-        self.name_blocks(&mut frame, names);
-        Ok(frame)
-    }
-
-    fn offset(&self, live: Live) -> Option<usize> {
-        let mut first = None;
-        self.replay
-            .heap()
-            .pieces(live.handle, live.size, &mut |piece| {
-                first.get_or_insert(piece.start);
-            });
-        first
-    }
-
-    fn name_blocks(&self, frame: &mut Frame, names: &Names) {
-        for (name, live) in self.replay.live() {
-            self.replay
-                .heap()
-                .pieces(live.handle, live.size, &mut |piece| {
-                    if let Some(index) = frame.block_at(piece.start)
-                        && let block = &mut frame.blocks[index]
-                        && block.offset + block.header == piece.start
-                        && block.state != State::Opaque
-                    {
-                        block.name = name.map(|name| names.text(name).to_owned());
-                        block.requested = Some(piece.len());
-                    }
-                });
-        }
-    }
+    let frames = trace.calls.iter().map(frame).collect::<Result<Vec<_>>>();
+    frames.with_context(|| format!("on {allocator}"))
 }
 
 /// Each state's number of blocks and bytes, in the order used, free, the rest.

@@ -4,9 +4,8 @@ use std::io::{self, BufRead, Write};
 
 use anyhow::Result;
 
-use super::{Frame, Walker, text};
-use crate::heap::Fit;
-use crate::registry::Allocator;
+use super::{Frame, Settings, Walker, text};
+use crate::allocator::Allocator;
 use crate::trace::Trace;
 
 const HELP: &str = "\
@@ -16,16 +15,12 @@ Type a call, and see the heap after it:
 `undo` takes back the last call, `reset` all of them, and `script` lists them.
 `quit` or Ctrl-D leaves.";
 
-pub fn run(
-    allocator: &'static Allocator,
-    fit: Option<Fit>,
-    render: fn(&Frame) -> String,
-) -> Result<()> {
+pub fn run(allocator: &Allocator, fit: Settings, render: fn(&Frame) -> String) -> Result<()> {
     let mut session = Session::new(allocator, fit)?;
     let mut out = io::stdout();
     eprintln!("{HELP}\n\n{}", text::LEGEND);
     for number in 1.. {
-        eprint!("\n{}> ", allocator.name);
+        eprint!("\n{}> ", allocator);
         let mut line = Vec::new();
         if io::stdin().lock().read_until(b'\n', &mut line)? == 0 {
             eprintln!();
@@ -77,7 +72,7 @@ struct Session {
 }
 
 impl Session {
-    fn new(allocator: &'static Allocator, fit: Option<Fit>) -> Result<Session> {
+    fn new(allocator: &Allocator, fit: Settings) -> Result<Session> {
         let trace = Trace {
             label: "<prompt>".into(),
             ..Trace::default()
@@ -94,12 +89,6 @@ impl Session {
             return Ok(None);
         };
         let frame = self.walker.step(call, &self.trace.names)?;
-        // A script is checked before it runs, but here a failure is known in time.
-        if let Some(from) = call.argument().filter(|&from| call.result() != Some(from))
-            && let Some(kept) = self.walker.replay.get(from)
-        {
-            self.trace.names.revive(from, kept.size);
-        }
         self.history.push((number, frame.call.clone()));
         Ok(Some(frame))
     }

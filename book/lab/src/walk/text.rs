@@ -2,9 +2,10 @@
 
 use std::fmt::{self, Display, Formatter};
 use std::ops::Range;
+use std::sync::Arc;
 
-use super::{Frame, density, totals};
-use crate::heap::{Block, State};
+use super::{Block, Frame, State, density, totals};
+use crate::markup::WIDTH;
 
 /// A heap with more blocks than this gets a summary.
 const MANY: usize = 40;
@@ -148,14 +149,15 @@ impl Text<'_> {
     fn totals(&self, f: &mut Formatter) -> fmt::Result {
         let part = |(state, _, bytes)| format!("{bytes} {state}");
         let parts: Vec<String> = totals(&self.frame.blocks).into_iter().map(part).collect();
-        write!(f, "  {} bytes: {}", self.frame.heap_size, parts.join(", "))?;
+        let mut start = format!("  {} bytes: {}", self.frame.heap_size, parts.join(", "));
         if let Some(table) = self.frame.table_size {
-            write!(f, "; {table} more in the table")?;
+            start += &format!("; {table} more in the table");
         }
-        match self.scale() {
-            1 => writeln!(f, " (one character is 1 byte)"),
-            scale => writeln!(f, " (one character is {scale} bytes)"),
-        }
+        let rest = match self.scale() {
+            1 => "(one character is 1 byte)".into(),
+            scale => format!("(one character is {scale} bytes)"),
+        };
+        writeln!(f, "{start}{}{rest}", gap(&start, &rest))
     }
 
     fn summary(&self, f: &mut Formatter) -> fmt::Result {
@@ -163,17 +165,28 @@ impl Text<'_> {
         let part = |(state, count, _)| format!("{count} {state}");
         let parts: Vec<String> = totals(blocks).into_iter().map(part).collect();
         let requested: usize = blocks.iter().filter_map(|block| block.requested).sum();
-        write!(f, "  {} blocks: {}; ", blocks.len(), parts.join(", "))?;
-        write!(f, "{requested} bytes requested")?;
+        let (count, parts) = (blocks.len(), parts.join(", "));
+        let start = format!("  {count} blocks: {parts}; {requested} bytes requested");
         let free = blocks.iter().filter(|block| block.state == State::Free);
-        match free.map(|block| block.size).max() {
-            Some(largest) => writeln!(f, "; the largest free block is {largest} bytes"),
-            None => writeln!(f),
-        }
+        let Some(largest) = free.map(|block| block.size).max() else {
+            return writeln!(f, "{start}");
+        };
+        let rest = format!("the largest free block is {largest} bytes");
+        let start = start + ";";
+        writeln!(f, "{start}{}{rest}", gap(&start, &rest))
     }
 }
 
-pub(super) fn link_text((field, to): &(&str, Option<usize>), between: &str) -> String {
+/// What goes between two parts of a line: a space, or a new line if it is too long.
+fn gap(start: &str, rest: &str) -> &'static str {
+    if start.len() + 1 + rest.len() <= WIDTH {
+        " "
+    } else {
+        "\n  "
+    }
+}
+
+pub(super) fn link_text((field, to): &(Arc<str>, Option<usize>), between: &str) -> String {
     match to {
         Some(to) => format!("{field}{between}{to}"),
         None => format!("{field}{between}none"),

@@ -60,9 +60,7 @@ pub fn draw(frame: &Frame, y: usize, x: impl Fn(usize) -> f64) -> String {
 
 fn target(frame: &Frame, index: usize) -> Option<usize> {
     let links = &frame.blocks[index].links;
-    let link = links
-        .iter()
-        .find(|link| Some(link.0) == frame.allocator.arrows)?;
+    let link = links.iter().find(|link| Some(&*link.0) == frame.arrows)?;
     frame.block_at(link.1?)
 }
 

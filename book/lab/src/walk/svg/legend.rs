@@ -3,9 +3,8 @@
 use std::collections::BTreeSet;
 
 use super::{CHARACTER, LINE, arrows, strip};
-use crate::heap::State;
 use crate::markup::put;
-use crate::walk::Frame;
+use crate::walk::{Frame, State};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Key {
@@ -38,7 +37,7 @@ impl Legend {
             self.0.extend(is_padded.then_some(Key::Padding));
             self.0.extend((block.header > 0).then_some(Key::Header));
         }
-        let link = frame.allocator.arrows.filter(|_| arrows::lanes(frame) > 0);
+        let link = frame.arrows.filter(|_| arrows::lanes(frame) > 0);
         self.0.extend(link.map(Key::Link));
         self.0.extend(frame.visited.first().map(|_| Key::Visit));
     }

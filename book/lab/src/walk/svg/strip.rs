@@ -3,10 +3,9 @@
 use std::ops::Range;
 
 use super::{CHARACTER, Layout, SMALL_CHARACTER, arrows};
-use crate::heap::{Block, State};
 use crate::markup::{escape, put};
 use crate::walk::text::link_text;
-use crate::walk::{Frame, density, totals};
+use crate::walk::{Block, Frame, State, density, totals};
 
 /// A heap with more blocks than this is drawn by how full each stretch is.
 pub const MANY: usize = 128;
@@ -180,10 +179,7 @@ impl Strip<'_> {
     fn offsets(&mut self) {
         let y = self.top + BAR + OFFSETS - 3;
         let length = |text: &str| text.len() as f64 * SMALL_CHARACTER;
-        let word = match self.frame.allocator {
-            allocator if allocator.has_fixed_buffer || allocator.not_a_malloc.is_some() => "end",
-            _ => "break",
-        };
+        let word = if self.frame.has_break { "break" } else { "end" };
         let (label, x) = (format!("{word} {}", self.frame.top), self.x(self.frame.top));
         let (from, to) = (self.top - 3, self.top + BAR + 3);
         put!(self.out, r#"<path class="break" d="M{x:.1} {from}V{to}"/>"#);

@@ -1,9 +1,10 @@
-//! [`Heap`] for the scatter heap, which has handles in place of pointers.
+//! The host of the scatter heap, which has handles in place of pointers.
 
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::{Block, Handle, Heap, Setup, State, Stats};
+use heaplab_host::heap::{Handle, Heap, Live, Stats};
+use heaplab_host::view::Blocks;
 
 /// The heap is a vector, and all of it is real memory.
 const LIMIT: usize = 512 << 20;
@@ -16,12 +17,14 @@ struct Scatter {
     growths: u64,
 }
 
-/// It has no step, since it grows by just the bytes that it lacks.
-pub fn scatter_heap(_: Setup) -> Box<dyn Heap> {
-    Box::new(Scatter {
-        heap: scatter::Heap::new(LIMIT),
-        values: HashMap::new(),
-        growths: 0,
+fn main() {
+    // It has no step, since it grows by just the bytes that it lacks.
+    heaplab_host::serve(|_| {
+        Box::new(Scatter {
+            heap: scatter::Heap::new(LIMIT),
+            values: HashMap::new(),
+            growths: 0,
+        })
     })
 }
 
@@ -36,29 +39,29 @@ impl Scatter {
 
 impl Heap for Scatter {
     /// A value with no address has no alignment either.
-    fn allocate(&mut self, size: usize, _align: usize) -> Option<Handle> {
+    fn allocate_aligned(&mut self, size: usize, _align: usize) -> Option<Handle> {
         let value = self.counting_growth(|heap| heap.allocate(size)).ok()?;
         self.values.insert(value.entry() as u64, value);
         Some(Handle(value.entry() as u64))
     }
 
     fn allocate_zeroed(&mut self, count: usize, size: usize) -> Option<Handle> {
-        self.allocate(count.checked_mul(size)?, 1)
+        self.allocate(count.checked_mul(size)?)
     }
 
-    unsafe fn reallocate(&mut self, handle: Handle, size: usize) -> Option<Handle> {
-        let value = self.values[&handle.0];
+    unsafe fn reallocate(&mut self, old: Live, size: usize) -> Option<Handle> {
+        let value = self.values[&old.handle.0];
         self.counting_growth(|heap| heap.resize(value, size)).ok()?;
-        Some(handle)
+        Some(old.handle)
     }
 
-    unsafe fn free(&mut self, handle: Handle) {
-        let value = self.values.remove(&handle.0).expect(LIVE);
+    unsafe fn free(&mut self, live: Live) {
+        let value = self.values.remove(&live.handle.0).expect(LIVE);
         self.heap.free(value).expect(LIVE);
     }
 
     /// A value can reach any size without being copied.
-    unsafe fn usable_size(&self, _: Handle) -> usize {
+    unsafe fn usable_size(&self, _: Live) -> usize {
         usize::MAX
     }
 
@@ -78,8 +81,8 @@ impl Heap for Scatter {
         None
     }
 
-    fn pieces(&self, handle: Handle, _: usize, each: &mut dyn FnMut(Range<usize>)) {
-        let fragments = self.heap.fragments(self.values[&handle.0]);
+    fn pieces(&self, live: Live, each: &mut dyn FnMut(Range<usize>)) {
+        let fragments = self.heap.fragments(self.values[&live.handle.0]);
         fragments.expect(LIVE).for_each(each);
     }
 
@@ -91,21 +94,11 @@ impl Heap for Scatter {
         Some(self.heap.table_size())
     }
 
-    fn blocks(&self) -> Vec<Block> {
-        let block = |row: scatter::Row| Block {
-            offset: row.offset,
-            size: row.size,
-            header: 0,
-            state: if row.is_free {
-                State::Free
-            } else {
-                State::Used
-            },
-            links: vec![("next", row.next)],
-            name: None,
-            requested: None,
-        };
-        self.heap.walk().map(block).collect()
+    fn walk(&self, blocks: &mut Blocks) {
+        for row in self.heap.walk() {
+            let state = if row.is_free { "free" } else { "used" };
+            blocks.push(row.offset, row.size, 0, state, [("next", row.next)]);
+        }
     }
 
     fn check(&self) -> anyhow::Result<()> {
@@ -113,11 +106,11 @@ impl Heap for Scatter {
     }
 
     /// Any hole will do, so there is no search for one.
-    fn stats(&self) -> Stats {
-        Stats {
+    fn stats(&self) -> Option<Stats> {
+        Some(Stats {
             growths: self.growths,
             ..Stats::default()
-        }
+        })
     }
 
     fn last_search(&self) -> Vec<usize> {

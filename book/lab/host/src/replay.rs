@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::heap::{ALIGN, Handle, Heap};
-use crate::trace::{Call, Name};
+use crate::call::{Call, Name};
+use crate::heap::{Handle, Heap, Live};
 
 /// The bytes at either end of a large block that stand for all of it.
 pub const SAMPLE: usize = 512;
@@ -14,19 +14,11 @@ pub const SAMPLE: usize = 512;
 const LARGE_CALL: usize = 64 << 10;
 const LARGE_HEAP: usize = 512 << 20;
 
-/// An allocation that has not been freed.
-#[derive(Clone, Copy, Debug)]
-pub struct Live {
-    pub handle: Handle,
-    /// The bytes that were asked for.
-    pub size: usize,
-}
-
 /// What came of one call.
 #[derive(Clone, Copy, Debug)]
 pub enum Outcome {
     Allocated(Live),
-    /// It freed a block, or was `free(NULL)`.
+    /// It freed a block, or had nothing to do.
     Freed,
     OutOfMemory,
 }
@@ -80,7 +72,7 @@ impl Replay {
             (Call::Free(_), None) => (None, false),
             (_, Some(old)) if size == 0 => {
                 // SAFETY: `named` holds live handles, and loses this one below.
-                unsafe { self.heap.free(old.handle) };
+                unsafe { self.heap.free(old) };
                 (None, false)
             }
             _ => {
@@ -88,10 +80,13 @@ impl Replay {
                     // SAFETY: as above, unless the call fails and it stays live.
                     (_, Some(old)) => unsafe { self.reallocate(old, size) },
                     (Call::Calloc { count, size, .. }, _) => self.allocate_zeroed(count, size),
-                    (Call::AlignedAlloc { align, .. }, _) => self.heap.allocate(size, align),
-                    _ => self.heap.allocate(size, ALIGN),
+                    (Call::AlignedAlloc { align, .. }, _) => {
+                        self.heap.allocate_aligned(size, align)
+                    }
+                    _ => self.heap.allocate(size),
                 };
-                (handle, handle.is_none())
+                let may_be_null = size == 0 && self.heap.is_plain_c();
+                (handle, handle.is_none() && !may_be_null)
             }
         };
         let new = handle.map(|handle| Live { handle, size });
@@ -134,7 +129,7 @@ impl Replay {
         if !self.is_too_much(bytes) {
             return self.heap.allocate_zeroed(count, size);
         }
-        let handle = self.heap.allocate(bytes, ALIGN)?;
+        let handle = self.heap.allocate(bytes)?;
         for sample in samples(bytes) {
             // SAFETY: the block is new, and its samples lie within it.
             unsafe {
@@ -152,22 +147,22 @@ impl Replay {
         // SAFETY: `old` is live until it is freed, last of all. The samples are
         // cut to lie within both blocks.
         unsafe {
-            let most_copied = match self.heap.usable_size(old.handle) {
+            let most_copied = match self.heap.usable_size(old) {
                 // A heap that does not know a block's size may copy up to its own end.
                 0 => size.min(self.heap.size()),
                 usable if size <= usable => 0,
                 usable => usable,
             };
             if !self.is_too_much(most_copied) {
-                return self.heap.reallocate(old.handle, size);
+                return self.heap.reallocate(old, size);
             }
-            let new = self.heap.allocate(size, ALIGN)?;
+            let new = self.heap.allocate(size)?;
             for sample in samples(old.size).filter(|sample| sample.start < size) {
                 let bytes = &mut [0; SAMPLE][..sample.end.min(size) - sample.start];
                 self.heap.read(old.handle, sample.start, bytes);
                 self.heap.write(new, sample.start, bytes);
             }
-            self.heap.free(old.handle);
+            self.heap.free(old);
             self.forced_moves += 1;
             Some(new)
         }
@@ -181,14 +176,4 @@ pub fn samples(size: usize) -> impl Iterator<Item = Range<usize>> {
     [0..head, tail..size]
         .into_iter()
         .filter(|sample| !sample.is_empty())
-}
-
-/// Says so on standard error if a replay has departed from its trace.
-pub fn note_forced_moves(label: &str, count: u64) {
-    if count > 0 {
-        eprintln!(
-            "note: {label}: {count} of the reallocs could have copied too much, and were made as \
-             malloc and free, with no chance to grow in place"
-        );
-    }
 }

@@ -6,9 +6,9 @@ use std::ops::Range;
 
 use anyhow::{Result, ensure};
 
-use crate::heap::ALIGN;
-use crate::replay::{Live, Outcome, Replay, SAMPLE, samples};
-use crate::trace::Call;
+use crate::call::Call;
+use crate::heap::{ALIGN, Live};
+use crate::replay::{Outcome, Replay, SAMPLE, samples};
 
 pub struct Verifier {
     replay: Replay,
@@ -80,18 +80,24 @@ impl Verifier {
         Ok(outcome)
     }
 
-    /// Checks the blocks that were never freed, and the heap's own invariants.
+    /// Checks the heap's own invariants, and the blocks that were never freed.
     pub fn finish(&self) -> Result<()> {
+        self.replay.heap().check()?;
         let are_intact = self.replay.live().all(|(_, live)| self.is_intact(live));
         ensure!(are_intact, "a block's contents changed while it was live");
-        self.replay.heap().check()
+        Ok(())
     }
 
     fn claim(&mut self, new: Live, call: Call) -> Result<()> {
-        if let Some(address) = self.replay.heap().address(new.handle) {
+        let heap = self.replay.heap();
+        if let Some(address) = heap.address(new.handle) {
+            let least = match heap.is_plain_c() {
+                true => 1 << new.size.clamp(1, ALIGN).ilog2(),
+                false => ALIGN,
+            };
             let align = match call {
-                Call::AlignedAlloc { align, .. } => align.max(ALIGN),
-                _ => ALIGN,
+                Call::AlignedAlloc { align, .. } => align.max(least),
+                _ => least,
             };
             ensure!(
                 address.is_multiple_of(align),
@@ -114,7 +120,7 @@ impl Verifier {
         let mut pieces = Vec::new();
         match heap.address(live.handle) {
             Some(address) => pieces.push(address..address + live.size.max(1)),
-            None => heap.pieces(live.handle, live.size, &mut |piece| pieces.push(piece)),
+            None => heap.pieces(live, &mut |piece| pieces.push(piece)),
         }
         pieces.retain(|piece| !piece.is_empty());
         pieces
@@ -154,8 +160,9 @@ fn pattern(live: Live, at: usize) -> u8 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::heap::{Block, Handle, Heap, Stats};
-    use crate::trace::Trace;
+    use crate::call::Name;
+    use crate::heap::{Handle, Heap, Stats};
+    use crate::view::Blocks;
 
     #[derive(Clone, Copy, PartialEq)]
     enum Bug {
@@ -173,7 +180,7 @@ mod tests {
     struct Faulty(Bug, Vec<u8>, usize);
 
     impl Heap for Faulty {
-        fn allocate(&mut self, size: usize, align: usize) -> Option<Handle> {
+        fn allocate_aligned(&mut self, size: usize, align: usize) -> Option<Handle> {
             let start = self.2.next_multiple_of(match self.0 {
                 Bug::Misaligns => 8,
                 Bug::IgnoresAlignment => ALIGN,
@@ -188,25 +195,25 @@ mod tests {
             Some(Handle(start as u64))
         }
         fn allocate_zeroed(&mut self, count: usize, size: usize) -> Option<Handle> {
-            let new = self.allocate(count * size, ALIGN)?;
+            let new = self.allocate(count * size)?;
             if self.0 != Bug::DoesNotZero {
                 self.1[new.0 as usize..][..count * size].fill(0);
             }
             Some(new)
         }
-        unsafe fn reallocate(&mut self, old: Handle, size: usize) -> Option<Handle> {
-            let (old, new) = (old.0 as usize, self.allocate(size, ALIGN)?);
+        unsafe fn reallocate(&mut self, old: Live, size: usize) -> Option<Handle> {
+            let (old, new) = (old.handle.0 as usize, self.allocate(size)?);
             if self.0 != Bug::DoesNotCopy {
                 self.1.copy_within(old..old + size, new.0 as usize);
             }
             Some(new)
         }
-        unsafe fn free(&mut self, _: Handle) {
+        unsafe fn free(&mut self, _: Live) {
             if self.0 == Bug::ScribblesOnFree {
                 self.1[self.2 - 1] = 0;
             }
         }
-        unsafe fn usable_size(&self, _: Handle) -> usize {
+        unsafe fn usable_size(&self, _: Live) -> usize {
             0
         }
         unsafe fn read(&self, handle: Handle, at: usize, into: &mut [u8]) {
@@ -215,21 +222,16 @@ mod tests {
         unsafe fn write(&mut self, handle: Handle, at: usize, from: &[u8]) {
             self.1[handle.0 as usize + at..][..from.len()].copy_from_slice(from);
         }
-        fn address(&self, handle: Handle) -> Option<usize> {
-            Some(handle.0 as usize)
-        }
-        fn pieces(&self, _: Handle, _: usize, _: &mut dyn FnMut(Range<usize>)) {}
+        fn pieces(&self, _: Live, _: &mut dyn FnMut(Range<usize>)) {}
         fn size(&self) -> usize {
             self.2
         }
-        fn blocks(&self) -> Vec<Block> {
-            Vec::new()
-        }
+        fn walk(&self, _: &mut Blocks) {}
         fn check(&self) -> Result<()> {
             Ok(())
         }
-        fn stats(&self) -> Stats {
-            Stats::default()
+        fn stats(&self) -> Option<Stats> {
+            None
         }
         fn last_search(&self) -> Vec<usize> {
             Vec::new()
@@ -238,14 +240,21 @@ mod tests {
 
     #[test]
     fn each_kind_of_fault_is_named() {
-        let script = "a = malloc(40)\nb = calloc(3, 8)\ne = malloc(0)\nf = malloc(0)\n\
-                      c = aligned_alloc(256, 8)\na = realloc(a, 5000)\nfree(b)";
-        let trace = Trace::parse("test", script).unwrap();
+        let [a, b, c, e, f] = [0, 1, 2, 3, 4].map(Name);
+        #[rustfmt::skip]
+        let calls = [
+            Call::Malloc { to: a, size: 40 },
+            Call::Calloc { to: b, count: 3, size: 8 },
+            Call::Malloc { to: e, size: 0 },
+            Call::Malloc { to: f, size: 0 },
+            Call::AlignedAlloc { to: c, align: 256, size: 8 },
+            Call::Realloc { to: a, from: Some(a), size: 5000 },
+            Call::Free(Some(b)),
+        ];
         let verdict = |bug| {
             let heap = Box::new(Faulty(bug, vec![0xaa; 16384], 0));
             let mut verifier = Verifier::new(Replay::new(heap));
-            let calls = trace
-                .calls
+            let calls = calls
                 .iter()
                 .try_for_each(|&call| verifier.apply(call).map(drop));
             calls

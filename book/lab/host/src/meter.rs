@@ -1,0 +1,144 @@
+//! Takes the figures of a verified replay.
+
+use std::time::Instant;
+
+use nanoserde::{DeBin, SerBin};
+
+use crate::call::Call;
+use crate::heap::{ALIGN, Stats};
+use crate::pulse::{self, Task};
+use crate::replay::Outcome;
+use crate::verify::Verifier;
+use crate::watchdog;
+
+/// A history has at most this many points.
+const POINTS: usize = 200;
+
+#[derive(Debug, SerBin, DeBin)]
+pub struct Measured {
+    pub end: End,
+    /// How the replay went, as far as it got.
+    pub history: Vec<Point>,
+}
+
+/// How a replay ended. The pulse says at which call.
+#[derive(Debug, SerBin, DeBin)]
+pub enum End {
+    Finished(Figures),
+    OutOfMemory,
+    OutOfTime,
+    Incorrect(String),
+}
+
+#[derive(Clone, Copy, Debug, Default, SerBin, DeBin)]
+pub struct Figures {
+    /// In a fixed buffer, the highest byte that was ever handed out.
+    pub peak_heap: usize,
+    /// The most bookkeeping outside the heap, if it keeps a table.
+    pub peak_table: Option<usize>,
+    /// `None` if the heap cannot be asked.
+    pub stats: Option<Stats>,
+    /// The mean and the most pieces that an allocation lay in, if it keeps a table.
+    pub fragments: Option<(f64, usize)>,
+    /// The reallocs that were too large to make as they stood.
+    pub forced_moves: u64,
+}
+
+impl Figures {
+    pub fn visits_per_search(&self) -> Option<f64> {
+        let stats = self.stats.filter(|stats| stats.searches > 0)?;
+        Some(stats.visits as f64 / stats.searches as f64)
+    }
+
+    pub fn growths(&self) -> Option<u64> {
+        Some(self.stats?.growths)
+    }
+}
+
+/// The largest sizes in the stretch of calls that ends at `call`.
+#[derive(Clone, Copy, Debug, Default, SerBin, DeBin)]
+pub struct Point {
+    pub call: usize,
+    pub live: usize,
+    pub heap: usize,
+}
+
+/// Makes the calls, and gives up after `seconds`.
+pub(crate) fn measure(
+    verifier: &mut Verifier,
+    calls: &[Call],
+    has_fixed_buffer: bool,
+    seconds: f64,
+) -> Measured {
+    let mut history = Vec::new();
+    let figures = run(verifier, calls, has_fixed_buffer, seconds, &mut history);
+    let end = figures.map_or_else(|end| end, End::Finished);
+    Measured { end, history }
+}
+
+fn run(
+    verifier: &mut Verifier,
+    calls: &[Call],
+    has_fixed_buffer: bool,
+    seconds: f64,
+    history: &mut Vec<Point>,
+) -> Result<Figures, End> {
+    let incorrect = |fault: anyhow::Error| End::Incorrect(fault.to_string());
+    let start = Instant::now();
+    let stretch = calls.len().div_ceil(POINTS);
+    let mut figures = Figures::default();
+    let mut point = Point::default();
+    let (mut allocations, mut all_pieces, mut most_pieces) = (0, 0, 0);
+    for (number, &call) in (1..).zip(calls) {
+        pulse::call(number);
+        let outcome = verifier.apply(call).map_err(incorrect)?;
+        let heap = verifier.replay().heap();
+        figures.peak_table = figures.peak_table.max(heap.table_size());
+        match outcome {
+            Outcome::OutOfMemory => return Err(End::OutOfMemory),
+            Outcome::Allocated(mut new) if has_fixed_buffer => {
+                new.size = new.size.max(1);
+                heap.pieces(new, &mut |piece| {
+                    figures.peak_heap = figures.peak_heap.max(piece.end.next_multiple_of(ALIGN));
+                });
+            }
+            Outcome::Allocated(new) if figures.peak_table.is_some() => {
+                let mut pieces = 0;
+                heap.pieces(new, &mut |_| pieces += 1);
+                allocations += 1;
+                all_pieces += pieces;
+                most_pieces = most_pieces.max(pieces);
+            }
+            _ => {}
+        }
+        let size = if has_fixed_buffer {
+            figures.peak_heap
+        } else {
+            heap.size()
+        };
+        // Otherwise a heap could top the ranking by understating its size.
+        if size < verifier.live_bytes() {
+            let live = verifier.live_bytes();
+            let fault = format!("the heap gives its size as {size}, with {live} bytes live");
+            return Err(End::Incorrect(fault));
+        }
+        figures.peak_heap = figures.peak_heap.max(size);
+        point.call = number;
+        point.live = point.live.max(verifier.live_bytes());
+        point.heap = point.heap.max(size);
+        if number % stretch == 0 || number == calls.len() {
+            history.push(std::mem::take(&mut point));
+        }
+        if (number % 32 == 0 || watchdog::has_ticked()) && start.elapsed().as_secs_f64() > seconds {
+            return Err(End::OutOfTime);
+        }
+    }
+    pulse::begin(Task::Check);
+    verifier.finish().map_err(incorrect)?;
+    Ok(Figures {
+        stats: verifier.replay().heap().stats(),
+        fragments: (allocations > 0).then(|| (all_pieces as f64 / allocations as f64, most_pieces)),
+        forced_moves: verifier.replay().forced_moves(),
+        ..figures
+    })
+}

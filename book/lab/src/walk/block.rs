@@ -1,0 +1,97 @@
+//! The blocks of a frame.
+
+use std::fmt;
+use std::sync::Arc;
+
+use heaplab_host::view::{Blocks, Link, Row};
+
+/// Whose bytes a block holds.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum State {
+    Used,
+    Free,
+    Foreign,
+    Opaque,
+    /// A state that only some allocators have, as they print it.
+    Other(Arc<str>),
+}
+
+impl State {
+    fn called(word: &Arc<str>) -> State {
+        match &**word {
+            "used" => State::Used,
+            "free" => State::Free,
+            "foreign" => State::Foreign,
+            "opaque" => State::Opaque,
+            _ => State::Other(word.clone()),
+        }
+    }
+}
+
+impl fmt::Display for State {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.pad(match self {
+            State::Used => "used",
+            State::Free => "free",
+            State::Foreign => "foreign",
+            State::Opaque => "opaque",
+            State::Other(word) => word,
+        })
+    }
+}
+
+/// One block of a heap.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Block {
+    /// Where it starts, counted from the start of the heap.
+    pub offset: usize,
+    /// Its size, header included.
+    pub size: usize,
+    /// The bytes before its payload.
+    pub header: usize,
+    pub state: State,
+    /// Its pointers: each field's name, and the offset that it leads to.
+    pub links: Vec<(Arc<str>, Option<usize>)>,
+    /// The script's name for it.
+    pub name: Option<String>,
+    /// The bytes of its payload that the script asked for.
+    pub requested: Option<usize>,
+}
+
+impl Block {
+    /// The blocks that a host has sent.
+    pub(super) fn all(blocks: Blocks) -> Vec<Block> {
+        let word = |word: &String| word.replace(char::is_control, "?").into();
+        let words: Vec<Arc<str>> = blocks.words.iter().map(word).collect();
+        let link = |link: Link| (words[usize::from(link.field)].clone(), link.to);
+        let mut links = blocks.links.into_iter().map(link);
+        let block = |row: &Row| Block {
+            header: row.header,
+            links: links.by_ref().take(row.links.into()).collect(),
+            ..Block::plain(
+                row.offset,
+                row.size,
+                State::called(&words[usize::from(row.state)]),
+            )
+        };
+        blocks.rows.iter().map(block).collect()
+    }
+
+    /// One with no header, links or name.
+    pub(super) fn plain(offset: usize, size: usize, state: State) -> Block {
+        Block {
+            offset,
+            size,
+            header: 0,
+            state,
+            links: Vec::new(),
+            name: None,
+            requested: None,
+        }
+    }
+
+    /// The offset just past the block.
+    pub fn end(&self) -> usize {
+        self.offset + self.size
+    }
+}

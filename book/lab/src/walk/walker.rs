@@ -1,0 +1,162 @@
+//! Takes a heap through calls, and makes frames of what its host reports.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use heaplab_host::heap::Setup;
+use heaplab_host::view::View;
+use heaplab_host::wire::{Reply, Request};
+
+use super::{Block, Frame, State};
+use crate::allocator::Allocator;
+use crate::host::Host;
+use crate::trace::{Call, Names, Spell};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Settings {
+    /// The bytes that the heap grows by, or the size of its fixed buffer.
+    pub step: usize,
+    /// How long one call may take.
+    pub timeout: Duration,
+    /// Whether the heap's own check also runs after calls that get no frame.
+    pub check_each: bool,
+}
+
+impl Settings {
+    /// The scale of every heap in the book.
+    pub const BOOK: Settings = Settings {
+        step: 1024,
+        timeout: Duration::from_secs(10),
+        check_each: true,
+    };
+}
+
+/// A heap in a process of its own.
+///
+/// If the allocator goes wrong, the error is a [`Stop`](crate::host::Stop), and
+/// the walker can make no more calls.
+pub struct Walker {
+    allocator: Allocator,
+    settings: Settings,
+    host: Host,
+    /// Known once the first call has made the heap.
+    pub(super) has_fixed_buffer: Option<bool>,
+    /// How many calls have been made.
+    pub(super) calls: usize,
+    /// The numbers of those that ran out of memory.
+    pub(super) failures: Vec<usize>,
+    pub(super) forced_moves: u64,
+}
+
+impl Walker {
+    pub fn new(allocator: &Allocator, settings: Settings) -> Result<Walker> {
+        Ok(Walker {
+            allocator: allocator.clone(),
+            settings,
+            host: Host::new(allocator, settings.timeout)?,
+            has_fixed_buffer: None,
+            calls: 0,
+            failures: Vec::new(),
+            forced_moves: 0,
+        })
+    }
+
+    /// Makes one call.
+    pub fn step(&mut self, call: Call, names: &Names) -> Result<Frame> {
+        self.advance(&[call], names, &mut |_| {})
+    }
+
+    /// Makes one call or more, and gives the frame of the last. `progress` hears
+    /// now and then which call is being made.
+    pub fn advance(
+        &mut self,
+        calls: &[Call],
+        names: &Names,
+        progress: &mut dyn FnMut(usize),
+    ) -> Result<Frame> {
+        let view = self.ask(calls, true, progress)?;
+        let is_from_outside = self.allocator.is_outside();
+        let has_no_break = self.has_fixed_buffer == Some(true) || self.allocator.has_handles();
+        let mut frame = Frame {
+            arrows: self.allocator.arrows(),
+            has_break: !has_no_break && !is_from_outside,
+            is_from_outside,
+            number: self.calls,
+            call: calls[calls.len() - 1].text(names),
+            failed: view.failed,
+            payload: view.payload,
+            focus: view.payload.or(view.argument),
+            heap_size: view.heap_size,
+            top: view.top,
+            table_size: view.table_size,
+            blocks: Block::all(view.blocks),
+            hidden: Vec::new(),
+            visited: view.visited,
+            visits: view.visits,
+        };
+        for piece in view.pieces {
+            let Some(index) = frame.block_at(piece.offset) else {
+                continue;
+            };
+            let name = piece.name.map(|name| names.text(name).to_owned());
+            let block = &mut frame.blocks[index];
+            if block.state == State::Opaque {
+                frame.hidden.push(Block {
+                    name,
+                    requested: Some(piece.size),
+                    ..Block::plain(piece.offset, piece.size, State::Used)
+                });
+            } else if block.offset + block.header == piece.offset {
+                (block.name, block.requested) = (name, Some(piece.size));
+            }
+        }
+        frame.hidden.sort_by_key(|payload| payload.offset);
+        if is_from_outside {
+            frame.reveal_payloads(1);
+        }
+        Ok(frame)
+    }
+
+    /// As [`Walker::advance`], but gives only the heap's size, which takes less time.
+    pub fn skip(&mut self, calls: &[Call], progress: &mut dyn FnMut(usize)) -> Result<usize> {
+        Ok(self.ask(calls, false, progress)?.heap_size)
+    }
+
+    /// What the allocator has printed since this was last asked.
+    pub fn take_printed(&mut self) -> String {
+        self.host.take_printed()
+    }
+
+    fn ask(
+        &mut self,
+        calls: &[Call],
+        with_blocks: bool,
+        progress: &mut dyn FnMut(usize),
+    ) -> Result<View> {
+        if self.has_fixed_buffer.is_none() {
+            let setup = Setup {
+                step: self.settings.step,
+                fit: self.allocator.chosen_fit(),
+                is_timed: false,
+            };
+            self.has_fixed_buffer = Some(self.host.start(setup, self.settings.step)?);
+        }
+        let request = Request::Walk {
+            calls: calls.to_vec(),
+            check_each: self.settings.check_each,
+            with_blocks,
+        };
+        let Reply::Walked {
+            view,
+            failures,
+            forced_moves,
+        } = self.host.ask(&request, progress)?
+        else {
+            return Err(self.host.garbled());
+        };
+        self.calls += calls.len();
+        self.failures.extend(failures);
+        self.forced_moves = forced_moves;
+        Ok(view)
+    }
+}

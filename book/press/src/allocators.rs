@@ -1,0 +1,17 @@
+//! The allocators that the pages name. Each is built once, however many figures it is in.
+
+use std::collections::BTreeMap;
+use std::sync::{Mutex, PoisonError};
+
+use anyhow::Result;
+use heaplab::allocator::Allocator;
+
+static KNOWN: Mutex<BTreeMap<String, Allocator>> = Mutex::new(BTreeMap::new());
+
+pub fn get(name: &str) -> Result<Allocator> {
+    let mut known = KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
+    if !known.contains_key(name) {
+        known.insert(name.to_owned(), name.parse()?);
+    }
+    Ok(known[name].clone())
+}
