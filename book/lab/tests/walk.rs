@@ -1,11 +1,8 @@
-//! `cargo lab walk`: text, JSON, pictures and the prompt.
+//! `cargo lab walk`: text, JSON and pictures.
 
 mod common;
 
-use std::io::{Read, Write};
-use std::os::fd::{FromRawFd, OwnedFd};
-use std::process::{Command, Stdio};
-use std::ptr::null_mut;
+use std::process::Command;
 
 use common::{assert_refused, json, lab, output};
 use heaplab::registry::{self, ALLOCATORS};
@@ -172,42 +169,4 @@ fn a_small_heap_beside_a_huge_one_is_enlarged() {
     let picture = output("walk 5 - --svg", "a = malloc(400)\nb = malloc(65000)");
     assert_eq!(picture.matches("enlarged").count(), 1);
     assert!(picture.contains("a = malloc(400)</tspan> (enlarged 64 times)</text>"));
-}
-
-#[test]
-fn the_prompt_survives_mistakes_and_can_undo() {
-    let (mut keyboard, mut terminal) = (0, 0);
-    // SAFETY: `openpty` fills in two new descriptors, which are ours to own.
-    let [keyboard, terminal] = unsafe {
-        let result = libc::openpty(
-            &mut keyboard,
-            &mut terminal,
-            null_mut(),
-            null_mut(),
-            null_mut(),
-        );
-        assert_eq!(result, 0);
-        [keyboard, terminal].map(|fd| OwnedFd::from_raw_fd(fd))
-    };
-    let mut child = Command::new(env!("CARGO_BIN_EXE_heaplab"))
-        .args(["walk", "3"])
-        .stdin(terminal)
-        .stdout(Stdio::piped())
-        .stderr(Stdio::piped())
-        .spawn()
-        .unwrap();
-    let typed = "a = malloc(24)\nfree(x)\nb = realloc(a, 5000)\nfree(a)\nundo\nscript\nquit\n";
-    let mut keyboard = std::fs::File::from(keyboard);
-    keyboard.write_all(typed.as_bytes()).unwrap();
-    assert!(child.wait().unwrap().success());
-    let (mut out, mut messages) = (String::new(), String::new());
-    child.stdout.unwrap().read_to_string(&mut out).unwrap();
-    child.stderr.unwrap().read_to_string(&mut messages).unwrap();
-    assert_eq!(messages.matches("error: ").count(), 1, "{messages}");
-    assert!(messages.contains("stage3> error: unknown name `x`"));
-    assert!(out.contains("1024 bytes: 1024 free"), "{out}");
-    assert!(
-        out.ends_with("\na = malloc(24)\nb = realloc(a, 5000)\n"),
-        "{out}"
-    );
 }

@@ -82,6 +82,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
             progress.clear();
             rows.push(row);
         }
+        settle(&rows[first..], trace)?;
         are_correct &= remark_on(&rows[first..], trace);
         if !args.json && !args.svg {
             writeln!(out, "{}", table::of_trace(&rows[first..]))?;
@@ -109,6 +110,21 @@ pub fn run(args: Args) -> Result<ExitCode> {
         }
     }
     Ok(ExitCode::from(u8::from(!are_correct)))
+}
+
+/// Judges the trace by each replay of it, which ends at the first call that fails.
+fn settle(rows: &[Row], trace: &Trace) -> Result<()> {
+    let mut leak = None;
+    for row in rows.iter().filter(|_| trace.has_doubts()) {
+        let stop = row.result.as_ref().err();
+        let succeeded = stop.map_or(row.ops, |stop| stop.call.saturating_sub(1));
+        let failed = std::iter::repeat_n(false, succeeded);
+        leak = leak.or(trace.settle(&row.contender.to_string(), failed)?);
+    }
+    if let Some(leak) = leak {
+        eprintln!("warning: {leak}");
+    }
+    Ok(())
 }
 
 /// Puts on standard error what does not fit in the cells of one trace's rows.

@@ -5,6 +5,9 @@ use std::io::{BufRead, BufReader, Read};
 use anyhow::{Result, ensure};
 use encoding_rs_io::{DecodeReaderBytes, DecodeReaderBytesBuilder};
 
+use super::preprocessor::Preprocessor;
+use super::tokens::is_space;
+
 const MAX_BYTES: u64 = 4 << 30;
 const MAX_LINE: usize = 64 << 10;
 
@@ -15,6 +18,9 @@ pub struct Lines<R> {
     /// The current line; empty before the first and after the last.
     text: String,
     number: usize,
+    /// Where the current line began, if others have been joined to it.
+    first: Option<usize>,
+    preprocessor: Preprocessor,
     bytes: u64,
     /// The last line ended with CR, so an LF that follows belongs to it.
     after_cr: bool,
@@ -29,27 +35,52 @@ impl<R: Read> Lines<R> {
             raw: Vec::new(),
             text: String::new(),
             number: 0,
+            first: None,
+            preprocessor: Preprocessor::default(),
             bytes: 0,
             after_cr: false,
         }
     }
 
     pub fn current(&self) -> Option<&str> {
-        Some(self.text.as_str()).filter(|text| !text.is_empty())
+        Some(self.text.trim_start_matches(is_space)).filter(|text| !text.is_empty())
     }
 
     /// The current line's number, from 1; at the end, the last line's.
     pub fn number(&self) -> usize {
-        self.number
+        self.first.unwrap_or(self.number)
+    }
+
+    pub fn preprocessor(&self) -> &Preprocessor {
+        &self.preprocessor
     }
 
     pub fn advance(&mut self) -> Result<()> {
         self.text.clear();
-        while self.text.is_empty() && self.read_raw()? {
+        self.first = None;
+        self.append().map(drop)
+    }
+
+    /// Makes the next line a part of this one. Gives `false` at the end.
+    pub fn join_next(&mut self) -> Result<bool> {
+        let first = self.number();
+        self.first = None;
+        let has_more = self.append()?;
+        self.first = Some(first);
+        Ok(has_more)
+    }
+
+    fn append(&mut self) -> Result<bool> {
+        let length = self.text.len();
+        while self.text.len() == length && self.read_raw()? {
             // Only a comment has reason to be in some other encoding, and it is dropped.
-            self.text += without_comment(&String::from_utf8_lossy(&self.raw));
+            let line = String::from_utf8_lossy(&self.raw);
+            self.text.push(' ');
+            self.preprocessor.strip(&line, self.number, &mut self.text);
+            self.text
+                .truncate(self.text.trim_end_matches(is_space).len());
         }
-        Ok(())
+        Ok(self.text.len() > length)
     }
 
     /// Reads up to the next LF, CRLF or CR. Gives `false` at the end.
@@ -94,12 +125,4 @@ pub fn require_size(bytes: u64) -> Result<()> {
         MAX_BYTES >> 30
     );
     Ok(())
-}
-
-/// Also drops the byte-order mark that joining two files leaves in the middle.
-pub fn without_comment(line: &str) -> &str {
-    let starts_comment =
-        |&at: &usize| matches!(line.as_bytes()[at..], [b'#', ..] | [b'/', b'/', ..]);
-    let end = (0..line.len()).find(starts_comment).unwrap_or(line.len());
-    line[..end].trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}')
 }

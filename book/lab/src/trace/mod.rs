@@ -1,9 +1,14 @@
 //! A list of calls, read from a script or a malloc-lab `.rep` file.
 
+mod doubts;
+mod expression;
 mod lines;
 mod names;
+mod preprocessor;
 mod rep;
 mod script;
+mod tokens;
+mod types;
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -13,6 +18,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 
 use lines::Lines;
 pub use names::{Name, Names};
+pub(crate) use script::Unfinished;
 
 /// The most calls that a trace may have.
 pub const MAX_CALLS: usize = 50_000_000;
@@ -76,20 +82,22 @@ impl Call {
     /// The call as a script spells it.
     pub fn text(self, names: &Names) -> String {
         let to = self.result().map_or("", |to| names.text(to));
+        let equals = if to.is_empty() { "" } else { " = " };
         let from = self.argument().map_or("NULL", |from| names.text(from));
         match self {
-            Call::Malloc { size, .. } => format!("{to} = malloc({size})"),
-            Call::Calloc { count, size, .. } => format!("{to} = calloc({count}, {size})"),
+            Call::Malloc { size, .. } => format!("{to}{equals}malloc({size})"),
+            Call::Calloc { count, size, .. } => format!("{to}{equals}calloc({count}, {size})"),
             Call::AlignedAlloc { align, size, .. } => {
-                format!("{to} = aligned_alloc({align}, {size})")
+                format!("{to}{equals}aligned_alloc({align}, {size})")
             }
-            Call::Realloc { size, .. } => format!("{to} = realloc({from}, {size})"),
+            Call::Realloc { size, .. } => format!("{to}{equals}realloc({from}, {size})"),
             Call::Free(_) => format!("free({from})"),
         }
     }
 }
 
-/// Calls that are safe to make in order: none uses a block that is not live.
+/// Calls to make in order. None uses a block that was freed. Whether one uses
+/// a block that `realloc` took, or leaks one, is for [`Trace::settle`] to say.
 #[derive(Debug, Default)]
 pub struct Trace {
     /// What tables and messages call it.
@@ -137,29 +145,27 @@ impl Trace {
         lines.advance()?;
         let first = lines.current().unwrap_or_default();
         let is_named_rep = self.label.to_ascii_lowercase().ends_with(".rep");
-        if rep::is_header_line(first) || is_named_rep && !first.contains('(') {
+        if rep::is_header_line(first) || is_named_rep && !first.contains(['(', '=', ';']) {
             return rep::read(lines, self);
         }
-        while let Some(line) = lines.current() {
-            self.push_line(line, lines.number())?;
-            lines.advance()?;
-        }
+        script::read(lines, self)?;
         if self.calls.is_empty() {
             self.warnings.push(format!("{} has no calls", self.label));
         }
         Ok(())
     }
 
-    /// Adds the call on one line of a script, if there is one. On an error,
-    /// the trace stays fit for more lines.
-    pub fn push_line(&mut self, text: &str, line: usize) -> Result<Option<Call>> {
-        let text = lines::without_comment(text);
-        if text.is_empty() {
-            return Ok(None);
-        }
-        let call = script::parse(text, &mut self.names)?;
-        self.push(call, line)?;
-        Ok(Some(call))
+    /// Reads what has been typed at a prompt. An error does not say where it
+    /// is, and is [`Unfinished`] if more lines could mend it.
+    pub(crate) fn typed(text: &str) -> Result<Trace> {
+        let mut trace = Trace {
+            label: "<prompt>".into(),
+            ..Trace::default()
+        };
+        let mut lines = Lines::new(text.as_bytes());
+        lines.advance()?;
+        script::read(&mut lines, &mut trace)?;
+        Ok(trace)
     }
 
     fn push(&mut self, call: Call, line: usize) -> Result<()> {
@@ -167,10 +173,17 @@ impl Trace {
             self.calls.len() < MAX_CALLS,
             "a trace may have at most {MAX_CALLS} calls"
         );
-        if let Some(leak) = self.names.follow(call, line)? {
-            self.warn(line, &leak);
-        }
+        self.names.follow(call, self.calls.len(), line)?;
         self.calls.push(call);
+        Ok(())
+    }
+
+    fn set_null(&mut self, name: &str, line: usize) -> Result<()> {
+        ensure!(
+            self.names.count() < 2 * MAX_CALLS,
+            "a trace may assign NULL at most {MAX_CALLS} times"
+        );
+        self.names.set_null(name, self.calls.len(), line);
         Ok(())
     }
 
@@ -192,10 +205,14 @@ impl Trace {
 
 /// A decimal number, or a hexadecimal one after `0x`. Underscores may group digits.
 fn number(text: &str) -> Result<usize> {
-    let (digits, radix) = match text.as_bytes() {
-        [b'0', b'x' | b'X', ..] => (&text[2..], 16),
-        _ => (text, 10),
-    };
+    match text.as_bytes() {
+        [b'0', b'x' | b'X', ..] => digits(text, &text[2..], 16),
+        _ => digits(text, text, 10),
+    }
+}
+
+/// The value of `digits`, which are those of the number `text`.
+fn digits(text: &str, digits: &str, radix: u32) -> Result<usize> {
     let mut digits = digits.chars().filter(|&c| c != '_').peekable();
     ensure!(digits.peek().is_some(), "{} is not a number", quoted(text));
     digits.try_fold(0usize, |value, c| {

@@ -60,6 +60,13 @@ pub fn run(args: Args) -> Result<ExitCode> {
         return Ok(ExitCode::SUCCESS);
     }
     let mut trace = Trace::open(args.file.as_deref().unwrap_or(Path::new("-")))?;
+    if trace.has_doubts() {
+        // A rehearsal, so that a bad script is refused before anything is printed.
+        let mut scout = Walker::new(allocator, args.fit)?;
+        let fails = |&call| matches!(scout.skip(call), Outcome::OutOfMemory);
+        let leak = trace.settle(allocator.name, trace.calls.iter().map(fails))?;
+        trace.warnings.extend(leak);
+    }
     trace.print_warnings();
     let every = args
         .every

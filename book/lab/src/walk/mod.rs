@@ -74,7 +74,9 @@ pub fn frames(
 ) -> Result<Vec<Frame>> {
     let mut walker = Walker::new(allocator, fit)?;
     let frame = |&call| walker.step(call, &trace.names);
-    trace.calls.iter().map(frame).collect()
+    let frames: Vec<Frame> = trace.calls.iter().map(frame).collect::<Result<_>>()?;
+    trace.settle(allocator.name, frames.iter().map(|frame| frame.failed))?;
+    Ok(frames)
 }
 
 /// A heap at the book's scale, to take through calls one at a time.
@@ -162,7 +164,8 @@ impl Walker {
                         && block.offset + block.header == piece.start
                         && block.state != State::Opaque
                     {
-                        block.name = name.map(|name| names.text(name).to_owned());
+                        let label = name.and_then(|name| names.label(name, self.calls));
+                        block.name = label.map(str::to_owned);
                         block.requested = Some(piece.len());
                     }
                 });

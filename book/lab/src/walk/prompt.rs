@@ -1,106 +1,159 @@
 //! `walk` with no file at a terminal: type a call, see the heap.
 
-use std::io::{self, BufRead, Write};
+use std::io::{self, IsTerminal, Write};
 
 use anyhow::Result;
+use rustyline::error::ReadlineError;
+use rustyline::{Behavior, Config, DefaultEditor};
 
 use super::{Frame, Walker, text};
 use crate::heap::Fit;
 use crate::registry::Allocator;
-use crate::trace::Trace;
+use crate::trace::{Trace, Unfinished};
 
 const HELP: &str = "\
 Type a call, and see the heap after it:
   a = malloc(24)    b = calloc(4, 8)    c = aligned_alloc(64, 128)
   a = realloc(a, 100)    free(b)
-`undo` takes back the last call, `reset` all of them, and `script` lists them.
-`quit` or Ctrl-D leaves.";
+`undo` takes back the last line, `reset` all of them, and `script` lists them.
+Up recalls a line, and Ctrl-C drops the one being typed. `quit` or Ctrl-D leaves.";
 
 pub fn run(
     allocator: &'static Allocator,
     fit: Option<Fit>,
     render: fn(&Frame) -> String,
 ) -> Result<()> {
-    let mut session = Session::new(allocator, fit)?;
+    let new_walker = || Walker::new(allocator, fit);
+    let mut session = Session::new(allocator.name, &new_walker)?;
+    let mut editor = editor()?;
     let mut out = io::stdout();
-    eprintln!("{HELP}\n\n{}", text::LEGEND);
-    for number in 1.. {
-        eprint!("\n{}> ", allocator.name);
-        let mut line = Vec::new();
-        if io::stdin().lock().read_until(b'\n', &mut line)? == 0 {
-            eprintln!();
-            break;
-        }
-        let line = String::from_utf8_lossy(&line);
-        match line.trim().to_ascii_lowercase().as_str() {
-            "quit" | "exit" | "q" => break,
-            "help" | "?" => eprintln!("{HELP}"),
-            "script" => {
-                for (_, call) in &session.history {
-                    writeln!(out, "{call}")?;
-                }
-            }
-            word @ ("undo" | "reset") => {
-                // No heap can take a call back, so a new one makes all the others.
-                let mut history = std::mem::take(&mut session.history);
-                history.truncate(if word == "undo" {
-                    history.len().saturating_sub(1)
-                } else {
-                    0
-                });
-                session = Session::new(allocator, fit)?;
-                let mut last = None;
-                for (number, call) in history {
-                    last = session.enter(&call, number)?;
-                }
-                session.trace.warnings.clear();
-                match last {
-                    Some(frame) => write!(out, "back to: {}", render(&frame))?,
-                    None => writeln!(out, "back to a new heap")?,
-                }
-            }
-            _ => match session.enter(&line, number) {
-                Ok(frame) => write!(out, "{}", frame.as_ref().map(render).unwrap_or_default())?,
-                Err(error) => eprintln!("error: {error:#}"),
-            },
-        }
-        session.trace.print_warnings();
-    }
-    Ok(())
-}
-
-struct Session {
-    walker: Walker,
-    trace: Trace,
-    /// The calls so far, each with the number of the line that it was typed on.
-    history: Vec<(usize, String)>,
-}
-
-impl Session {
-    fn new(allocator: &'static Allocator, fit: Option<Fit>) -> Result<Session> {
-        let trace = Trace {
-            label: "<prompt>".into(),
-            ..Trace::default()
+    eprintln!("{HELP}\n\n{}\n", text::LEGEND);
+    // The lines of a statement, or of a comment, that has not ended yet.
+    let mut entry = String::new();
+    loop {
+        let prompt = if entry.is_empty() {
+            session.name
+        } else {
+            "..."
         };
+        let lines = match editor.readline(&format!("{prompt}> ")) {
+            Ok(lines) => lines,
+            Err(ReadlineError::Eof) => return Ok(()),
+            Err(ReadlineError::Interrupted) => {
+                entry.clear();
+                eprintln!("Your calls are kept. `quit` or Ctrl-D leaves.");
+                continue;
+            }
+            Err(ReadlineError::Io(error)) if error.kind() == io::ErrorKind::InvalidData => {
+                eprintln!("error: that line is not UTF-8");
+                continue;
+            }
+            Err(error) => return Err(error.into()),
+        };
+        // Text that is pasted arrives in one piece.
+        for line in lines.lines().map(str::trim).filter(|line| !line.is_empty()) {
+            editor.add_history_entry(line)?;
+            match line.to_ascii_lowercase().as_str() {
+                "quit" | "exit" | "q" => return Ok(()),
+                "help" | "?" => eprintln!("{HELP}\n"),
+                "script" => write!(out, "{}", session.entries.concat())?,
+                word @ ("undo" | "reset") => {
+                    entry.clear();
+                    let all_but_one = session.entries.len().saturating_sub(1);
+                    match session.rewind(if word == "undo" { all_but_one } else { 0 })? {
+                        Some(frame) => writeln!(out, "back to: {}", render(&frame))?,
+                        None => writeln!(out, "back to a new heap\n")?,
+                    }
+                }
+                _ => {
+                    entry = entry + line + "\n";
+                    match session.enter(&entry) {
+                        Ok(frames) => {
+                            for frame in &frames {
+                                writeln!(out, "{}", render(frame))?;
+                            }
+                        }
+                        Err(error) if error.is::<Unfinished>() => continue,
+                        Err(error) => eprintln!("error: {error:#}\n"),
+                    }
+                    entry.clear();
+                }
+            }
+        }
+    }
+}
+
+fn editor() -> Result<DefaultEditor> {
+    // With the heaps going to a file, the typing must still show.
+    let behavior = match io::stdout().is_terminal() {
+        true => Behavior::Stdio,
+        false => Behavior::PreferTerm,
+    };
+    let config = Config::builder()
+        .behavior(behavior)
+        .max_history_size(1000)?;
+    Ok(DefaultEditor::with_config(config.build())?)
+}
+
+/// The script so far, and the heap that it has made.
+struct Session<'a> {
+    name: &'a str,
+    new_walker: &'a dyn Fn() -> Result<Walker>,
+    walker: Walker,
+    /// What has been typed and accepted. Each ends with a newline.
+    entries: Vec<String>,
+    /// For each call that has been made, whether it failed.
+    failed: Vec<bool>,
+    leak: Option<String>,
+}
+
+impl<'a> Session<'a> {
+    fn new(name: &'a str, new_walker: &'a dyn Fn() -> Result<Walker>) -> Result<Session<'a>> {
         Ok(Session {
-            walker: Walker::new(allocator, fit)?,
-            trace,
-            history: Vec::new(),
+            name,
+            new_walker,
+            walker: new_walker()?,
+            entries: Vec::new(),
+            failed: Vec::new(),
+            leak: None,
         })
     }
 
-    fn enter(&mut self, line: &str, number: usize) -> Result<Option<Frame>> {
-        let Some(call) = self.trace.push_line(line, number)? else {
-            return Ok(None);
-        };
-        let frame = self.walker.step(call, &self.trace.names)?;
-        // A script is checked before it runs, but here a failure is known in time.
-        if let Some(from) = call.argument().filter(|&from| call.result() != Some(from))
-            && let Some(kept) = self.walker.replay.get(from)
-        {
-            self.trace.names.revive(from, kept.size);
+    /// Makes the calls in `entry`. On an error, all is as it was.
+    fn enter(&mut self, entry: &str) -> Result<Vec<Frame>> {
+        // Reading it all again takes no time that a typist would notice.
+        let trace = Trace::typed(&(self.entries.concat() + entry))?;
+        let had_leaked = self.leak.is_some();
+        let frames = self.catch_up(&trace);
+        if frames.is_err() {
+            self.rewind(self.entries.len())?;
+            return frames;
         }
-        self.history.push((number, frame.call.clone()));
-        Ok(Some(frame))
+        self.entries.push(entry.to_owned());
+        if let Some(leak) = self.leak.as_ref().filter(|_| !had_leaked) {
+            eprintln!("warning: {leak}");
+        }
+        frames
+    }
+
+    /// Keeps the first `count` entries, and gives their last frame. No heap can
+    /// take a call back, so a new one makes all the others.
+    fn rewind(&mut self, count: usize) -> Result<Option<Frame>> {
+        self.entries.truncate(count);
+        self.walker = (self.new_walker)()?;
+        self.failed.clear();
+        Ok(self.catch_up(&Trace::typed(&self.entries.concat())?)?.pop())
+    }
+
+    /// Makes those of the trace's calls that have not been made.
+    fn catch_up(&mut self, trace: &Trace) -> Result<Vec<Frame>> {
+        let mut frames = Vec::new();
+        for &call in &trace.calls[self.failed.len()..] {
+            let frame = self.walker.step(call, &trace.names)?;
+            self.failed.push(frame.failed);
+            frames.push(frame);
+        }
+        self.leak = trace.settle(self.name, self.failed.iter().copied())?;
+        Ok(frames)
     }
 }
