@@ -79,6 +79,21 @@ fn diff_shows_the_lesson_and_no_plumbing() {
 }
 
 #[test]
+fn diff_starts_from_the_stage_before_and_can_be_narrowed() {
+    assert_eq!(output("diff 5", ""), output("diff 4 5", ""));
+    assert!(output("diff 1", "").starts_with("--- /dev/null\n"));
+    assert_refused(&mut lab("diff kr-ring"), "no stage comes before kr-ring");
+
+    let heap = output("diff 5 --file heap.rs", "");
+    assert!(heap.matches("\n+++ ").count() == 1 && heap.contains(" @@ fn "));
+    let gained = heap.matches("\n+").count() - 1;
+    let stat = output("diff 5 --stat --file heap --file plumbing", "");
+    assert!(stat.trim().starts_with(&format!("+{gained} ")), "{stat}");
+    assert!(stat.contains("  heap.rs\n") && stat.ends_with("in 1 file\n"));
+    assert_refused(&mut lab("diff 5 --file hep.rs"), "neither has");
+}
+
+#[test]
 fn what_cannot_run_says_why() {
     for command in ["lib 0", "run 0 -- true", "diff 1 0"] {
         assert_refused(&mut lab(command), "stage4, stage5");

@@ -1,97 +1,169 @@
 //! `cargo lab diff`: what changes from one allocator's source to another's.
 
-use std::collections::BTreeSet;
-use std::io::{self, ErrorKind, IsTerminal, Write};
+mod pairs;
+mod patch;
+
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::{Context, Result};
-use similar::TextDiff;
-use walkdir::WalkDir;
+use anyhow::{Context, Result, ensure};
 
 use crate::{checkout, registry};
+use pairs::{Pair, Sources};
 
 #[derive(clap::Args)]
+#[command(allow_missing_positional = true)]
 pub struct Args {
-    /// The allocator to start from: a package name, or a stage's number
-    a: String,
-    /// The allocator to end at
+    /// The allocator to start from [default: the stage before B]
+    a: Option<String>,
+    /// The allocator to end at: a package name, or a stage's number
     b: String,
+    /// Only count the lines that each file gains and loses
+    #[arg(long)]
+    stat: bool,
+    /// Only this file or folder of src, such as heap.rs or plumbing; may be repeated
+    #[arg(long = "file", value_name = "NAME")]
+    files: Vec<PathBuf>,
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {
-    let [a, b] = [registry::find(&args.a)?, registry::find(&args.b)?];
-    let [a, b] = [a, b].map(|allocator| Path::new(allocator.folder).join("src"));
-    let diff = unified(&checkout::root()?, &a, &b)?;
-    let mut out = io::stdout().lock();
-    let coloured = out.is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|v| v.is_empty());
-    for line in diff.lines() {
-        match colour(line).filter(|_| coloured) {
-            Some(code) => writeln!(out, "\x1b[{code}m{line}\x1b[0m")?,
-            None => writeln!(out, "{line}")?,
-        }
-    }
+    let old = match &args.a {
+        Some(a) => sources_of(a)?,
+        None => sources_before(&args.b)?,
+    };
+    let new = sources_of(&args.b)?;
+    let mut pairs = pairs::of(&old, &new);
+    keep_only(&args.files, &mut pairs)?;
+    pairs.retain(Pair::differs);
+    let text = match args.stat {
+        true => patch::stat(&pairs),
+        false => pairs.iter().map(patch::unified).collect(),
+    };
+    // This drops the colours, unless a terminal wants them.
+    anstream::stdout().write_all(text.as_bytes())?;
     Ok(ExitCode::SUCCESS)
 }
 
-/// The diff of two folders under `root`. A file that only one has shows whole.
-fn unified(root: &Path, a: &Path, b: &Path) -> Result<String> {
-    let mut files = sources(&root.join(a))?;
-    files.extend(sources(&root.join(b))?);
-    let side = |path: PathBuf| match std::fs::read_to_string(root.join(&path)) {
-        Err(error) if error.kind() == ErrorKind::NotFound => Ok(("/dev/null".into(), "".into())),
-        text => text
-            .map(|text| (path.display().to_string(), text))
-            .with_context(|| format!("cannot read {}", path.display())),
-    };
-    let mut diff = String::new();
-    for file in files {
-        let (old_name, old) = side(a.join(&file))?;
-        let (new_name, new) = side(b.join(&file))?;
-        let lines = TextDiff::from_lines(&old, &new);
-        diff += &lines
-            .unified_diff()
-            .header(&old_name, &new_name)
-            .to_string();
-    }
-    Ok(diff)
+fn sources_of(allocator: &str) -> Result<Sources> {
+    let shown = Path::new(registry::find(allocator)?.folder).join("src");
+    Sources::read(&checkout::root()?.join(&shown), &shown)
 }
 
-/// The Rust files under `folder`, as paths from there.
-fn sources(folder: &Path) -> Result<BTreeSet<PathBuf>> {
-    let mut files = BTreeSet::new();
-    for entry in WalkDir::new(folder) {
-        let path = entry?.into_path();
-        if path.extension().is_some_and(|extension| extension == "rs") {
-            files.insert(path.strip_prefix(folder)?.to_path_buf());
-        }
+/// Before stage 1 there is nothing.
+fn sources_before(allocator: &str) -> Result<Sources> {
+    let name = registry::find(allocator)?.name;
+    let stage = name.strip_prefix("stage").and_then(|n| n.parse().ok());
+    let stage: u32 = stage.with_context(|| {
+        format!("no stage comes before {name}: name both, as in `cargo lab diff 4 {name}`")
+    })?;
+    match stage {
+        1 => Ok(Sources::default()),
+        _ => sources_of(&format!("stage{}", stage - 1)),
     }
-    Ok(files)
 }
 
-/// The terminal's code for bold, red, green or cyan.
-fn colour(line: &str) -> Option<u8> {
-    let codes = [("--- ", 1), ("+++ ", 1), ("-", 31), ("+", 32), ("@@", 36)];
-    let found = codes.iter().find(|(start, _)| line.starts_with(start));
-    found.map(|&(_, code)| code)
+fn keep_only(names: &[PathBuf], pairs: &mut Vec<Pair>) -> Result<()> {
+    for name in names {
+        ensure!(
+            pairs.iter().any(|pair| pair.is_called(name)),
+            "neither has a file or folder called {name:?}; --stat lists the files that differ"
+        );
+    }
+    pairs.retain(|pair| names.is_empty() || names.iter().any(|name| pair.is_called(name)));
+    Ok(())
 }
 
 #[cfg(test)]
 mod tests {
     use std::fs;
 
-    #[test]
-    fn new_and_removed_files_show_whole_and_equal_ones_not_at_all() {
+    use super::*;
+
+    /// The patch and the counts, from the folder `a` of these files to `b`.
+    fn compare(files: &[(&str, &str)]) -> [String; 2] {
         let root = tempfile::tempdir().unwrap();
-        for file in ["a/gone.rs", "a/same.rs", "b/new.rs", "b/same.rs"] {
+        for (file, text) in files {
             let path = root.path().join(file);
             fs::create_dir_all(path.parent().unwrap()).unwrap();
-            fs::write(path, "one\ntwo\n").unwrap();
+            fs::write(path, text).unwrap();
         }
+        let [a, b] =
+            ["a", "b"].map(|at| Sources::read(&root.path().join(at), at.as_ref()).unwrap());
+        let mut pairs = pairs::of(&a, &b);
+        pairs.retain(Pair::differs);
+        let texts = [
+            pairs.iter().map(patch::unified).collect(),
+            patch::stat(&pairs),
+        ];
+        texts.map(|text: String| anstream::adapter::strip_str(&text).to_string())
+    }
+
+    #[test]
+    fn new_and_removed_files_show_whole_and_equal_ones_not_at_all() {
+        let files = ["a/gone.rs", "a/same.rs", "b/new.rs", "b/same.rs"];
         assert_eq!(
-            super::unified(root.path(), "a".as_ref(), "b".as_ref()).unwrap(),
-            "--- a/gone.rs\n+++ /dev/null\n@@ -1,2 +0,0 @@\n-one\n-two\n\
-             --- /dev/null\n+++ b/new.rs\n@@ -0,0 +1,2 @@\n+one\n+two\n"
+            compare(&files.map(|file| (file, "one\ntwo\n"))),
+            [
+                "--- a/gone.rs\n+++ /dev/null\n@@ -1,2 +0,0 @@\n-one\n-two\n\
+                 --- /dev/null\n+++ b/new.rs\n@@ -0,0 +1,2 @@\n+one\n+two\n",
+                "    +0     -2  gone.rs\n    +2     -0  new.rs\n    +2     -2  in 2 files\n"
+            ]
         );
+    }
+
+    #[test]
+    fn a_file_that_has_moved_is_compared_with_its_old_self() {
+        let [patch, stat] = compare(&[
+            ("a/bins.rs", "one\n"),
+            ("b/back/bins.rs", "two\n"),
+            ("a/block.rs", "same\n"),
+            ("b/back/block.rs", "same\n"),
+            // It moves, and another file takes its place.
+            ("a/heap.rs", "1\n2\n3\n"),
+            ("b/back/heap.rs", "1\n2\n3\n4\n"),
+            ("b/heap.rs", "front\n"),
+            // These share only a name.
+            ("a/plumbing/mod.rs", "pipes\n"),
+            ("b/plumbing/mod.rs", "pipes\n"),
+            ("b/back/mod.rs", "back\n"),
+        ]);
+        assert!(patch.starts_with("--- a/bins.rs\n+++ b/back/bins.rs\n@@ -1 +1 @@\n-one\n+two\n"));
+        assert_eq!(
+            stat.lines().map(str::trim).collect::<Vec<_>>(),
+            [
+                "+1     -1  bins.rs => back/bins.rs",
+                "+0     -0  block.rs => back/block.rs",
+                "+1     -0  heap.rs => back/heap.rs",
+                "+1     -0  back/mod.rs",
+                "+1     -3  heap.rs",
+                "+4     -4  in 5 files",
+            ]
+        );
+    }
+
+    #[test]
+    fn a_file_with_two_namesakes_is_not_paired() {
+        let [_, stat] = compare(&[("a/x/f.rs", "1\n"), ("a/y/f.rs", "2\n"), ("b/f.rs", "3\n")]);
+        assert!(
+            !stat.contains("=>") && stat.contains("in 3 files"),
+            "{stat}"
+        );
+    }
+
+    #[test]
+    fn a_hunk_names_the_item_that_its_first_change_is_in() {
+        let old = "impl A {\n    fn f() {\n        one();\n    }\n\n    /// Doc.\n    \
+                   pub(crate) unsafe fn g(\n        x: u8,\n    ) {\n        if x {\n            \
+                   two();\n        }\n    }\n    // End.\n}\n";
+        for (word, item) in [
+            ("one", "fn f()"),
+            ("two", "pub(crate) unsafe fn g"),
+            ("Doc", "pub(crate) unsafe fn g"),
+            ("End", "impl A"),
+        ] {
+            let [patch, _] = compare(&[("a/f.rs", old), ("b/f.rs", &old.replace(word, "new"))]);
+            assert!(patch.contains(&format!(" @@ {item}\n")), "{patch}");
+        }
     }
 }
