@@ -25,6 +25,8 @@ enum Command {
     Score(score::command::Args),
     /// Time the allocators beside glibc and the installed peers
     Bench(bench::Args),
+    /// Copy an allocator, as a crate of your own to tinker with
+    Copy(exercise::copy::Args),
     /// Work on the exercises
     Exercise(exercise::Args),
 }
@@ -39,6 +41,7 @@ pub fn main() -> ExitCode {
         Command::Record(args) => record::run(args),
         Command::Score(args) => score::command::run(args),
         Command::Bench(args) => bench::run(args),
+        Command::Copy(args) => exercise::copy::run(args),
         Command::Exercise(args) => exercise::run(args),
     };
     result.unwrap_or_else(|error| {

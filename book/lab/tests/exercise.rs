@@ -73,6 +73,11 @@ impl Checkout {
         if status == 2 { err } else { out }
     }
 
+    fn copy(&self, args: &[&str]) -> assert_cmd::assert::Assert {
+        let mut command = assert_cmd::cargo::cargo_bin_cmd!("heaplab");
+        command.arg("copy").args(args).current_dir(&self.0).assert()
+    }
+
     fn run(&self, args: &[&str], status: i32) -> String {
         self.run_in(".", args, status)
     }
@@ -149,7 +154,75 @@ fn start_makes_a_crate_of_its_own() {
         &["\"insta\""],
     );
     assert_eq!(checkout.state(&[]), "started");
-    assert_says(&checkout.run(&["list"], 0), &["stage3", HUNT, " started"]);
+    let list = checkout.run(&["list"], 0);
+    assert_says(&list, &["stage3", HUNT, " started"]);
+    assert!(list.lines().all(|line| line.chars().count() <= 80));
+}
+
+#[test]
+fn a_copy_stands_alone_and_is_never_overwritten() {
+    let checkout = Checkout::new();
+    let copied = checkout.copy(&["3"]).success();
+    copied.stdout("my-exercises/my-stage3\n");
+    let heap = "my-exercises/my-stage3/src/heap.rs";
+    assert_eq!(
+        checkout.read(heap),
+        checkout.read("stage3-coalesce/src/heap.rs")
+    );
+    assert_says(
+        &checkout.read("my-exercises/my-stage3/Cargo.toml"),
+        &["[workspace]"],
+    );
+    fs::write(checkout.path(heap), "mine").unwrap();
+    checkout.copy(&["3"]).code(2);
+    checkout
+        .copy(&["4", "--dir", "my-exercises/my-stage3"])
+        .code(2);
+    assert_eq!(checkout.read(heap), "mine");
+}
+
+#[test]
+fn no_crate_is_made_where_the_workspace_looks_for_members() {
+    let checkout = Checkout::new();
+    for dir in ["stage3-mine", "stage3-mine/inner", "new/../stage3-mine"] {
+        checkout.copy(&["3", "--dir", dir]).code(2);
+        let told = checkout.run(&["start", HUNT, "--dir", dir], 2);
+        assert_says(&told, &["would break the project's workspace"]);
+        assert!(!checkout.path("stage3-mine").exists());
+    }
+}
+
+#[test]
+#[ignore = "compiles a crate"]
+fn a_copy_passes_its_tests() {
+    let checkout = Checkout::new();
+    checkout.copy(&["kr-ring", "--dir", "my ring"]).success();
+    let mut test = assert_cmd::Command::new(env!("CARGO"));
+    test.args(["test", "--locked", "--test", "snapshots"]);
+    test.current_dir(checkout.path("my ring"))
+        .assert()
+        .success();
+}
+
+/// `verify` proves one more design: the solution's powers of two.
+#[test]
+#[ignore = "compiles a crate"]
+fn the_capstone_takes_any_design() {
+    let checkout = Checkout::new();
+    checkout.run(&["start", "design-your-own"], 0);
+    let src = checkout.path("my-exercises/design-your-own/src");
+    for design in [
+        "stage3-coalesce",
+        "book/extras/kr-ring",
+        "book/extras/stage6-size-bins",
+    ] {
+        fs::remove_dir_all(&src).unwrap();
+        let mut copy = assert_cmd::Command::new("cp");
+        copy.arg("-R").arg(project().join(design).join("src"));
+        copy.arg(&src).assert().success();
+        let told = checkout.run(&["check", "design-your-own"], 0);
+        assert_says(&told, &["model::", "contract::", "programs::", "Solved"]);
+    }
 }
 
 #[test]

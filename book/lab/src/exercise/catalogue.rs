@@ -19,6 +19,8 @@ pub enum Kind {
     BugHunt,
     /// Give an allocator something that it lacks.
     Extension,
+    /// Write a whole allocator, of any design.
+    Capstone,
 }
 
 impl fmt::Display for Kind {
@@ -27,6 +29,7 @@ impl fmt::Display for Kind {
             Kind::WriteTheDiff => "write the diff",
             Kind::BugHunt => "bug hunt",
             Kind::Extension => "extension",
+            Kind::Capstone => "capstone",
         })
     }
 }

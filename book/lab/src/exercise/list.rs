@@ -11,6 +11,9 @@ use serde::Serialize;
 use super::work::{self, Work, shown};
 use super::{Exercise, Kind, catalogue, files};
 
+/// What is left of 80 columns, under an exercise's name.
+const SUMMARY_WIDTH: usize = 65;
+
 #[derive(Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 enum State {
@@ -89,10 +92,7 @@ pub fn run(root: &Path, dir: Option<&Path>, json: bool) -> Result<()> {
         .map(|entry| entry.name.len())
         .max()
         .unwrap_or(0);
-    println!(
-        "{:11}  {:wide$}  {:11}  summary",
-        "chapter", "name", "state"
-    );
+    println!("{:11}  {:wide$}  state", "chapter", "name");
     for entry in &entries {
         let Entry {
             chapter,
@@ -100,10 +100,10 @@ pub fn run(root: &Path, dir: Option<&Path>, json: bool) -> Result<()> {
             summary,
             ..
         } = entry;
-        println!(
-            "{chapter:11}  {name:wide$}  {:11}  {summary}",
-            entry.progress()
-        );
+        println!("{chapter:11}  {name:wide$}  {}", entry.progress());
+        for line in wrapped(summary, SUMMARY_WIDTH) {
+            println!("{:15}{line}", "");
+        }
     }
     let solved = entries.iter().filter(|entry| entry.state == State::Solved);
     eprintln!(
@@ -112,6 +112,17 @@ pub fn run(root: &Path, dir: Option<&Path>, json: bool) -> Result<()> {
         entries.len()
     );
     Ok(())
+}
+
+fn wrapped(text: &str, width: usize) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split_whitespace() {
+        match lines.last_mut() {
+            Some(line) if line.len() + word.len() < width => *line += &format!(" {word}"),
+            _ => lines.push(word.to_owned()),
+        }
+    }
+    lines
 }
 
 /// The work in `home` or directly below it, by exercise. Old copies do not count.

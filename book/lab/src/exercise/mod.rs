@@ -4,9 +4,11 @@
 //! `variant` derives a starter and a solution. `start` writes the starter out
 //! as the learner's `work`. `check` and `verify` hand sources to the `judge`,
 //! which runs the reference tests on a copy, each in a `process` of its own.
+//! `cargo lab copy` is here too, as it writes the same kind of `standalone` crate.
 
 mod catalogue;
 mod check;
+pub(crate) mod copy;
 mod edit;
 mod failure;
 mod files;
@@ -14,6 +16,7 @@ mod help;
 mod judge;
 mod list;
 mod process;
+mod standalone;
 mod start;
 mod variant;
 mod verify;

@@ -4,9 +4,9 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 
-use super::Exercise;
 use super::edit::Edit;
 use super::files::{self, Files};
+use super::{Exercise, standalone};
 
 /// The base's suites run in this order: from the chapter's own examples, through
 /// single mistakes and random calls, to whole programs. Any others test what
@@ -58,13 +58,15 @@ impl Variants {
 }
 
 fn derive(root: &Path, exercise: &Exercise) -> Result<Variants> {
-    let mut common = standalone(root, &root.join(&exercise.base))?;
+    let mut common = standalone::read(root, &root.join(&exercise.base))?;
     for check in &exercise.skip {
         skip(&mut common, check)?;
     }
-    let own = files::read(&root.join("book/exercises").join(&exercise.name), "tests")?;
+    let folder = root.join("book/exercises").join(&exercise.name);
+    let own = files::read(&folder, "tests")?;
     let own_suites = suites_in(&own);
     common.extend(own);
+    common.extend(files::read(&folder, "src")?);
     apply(&exercise.both, &mut common)?;
 
     let mut starter = common.clone();
@@ -77,6 +79,7 @@ fn derive(root: &Path, exercise: &Exercise) -> Result<Variants> {
     }
     apply(&exercise.starter, &mut starter)?;
     let mut solution = common;
+    solution.extend(files::read(&folder.join("solution"), "src")?);
     apply(&exercise.solution, &mut solution)?;
 
     let mut suites = suites_in(&solution);
@@ -94,18 +97,6 @@ fn derive(root: &Path, exercise: &Exercise) -> Result<Variants> {
         suites,
         own_suites,
     })
-}
-
-/// The crate at `base`, as a workspace of its own with the project's versions.
-fn standalone(root: &Path, base: &Path) -> Result<Files> {
-    let mut manifest = files::read_one(&base.join("Cargo.toml"))?;
-    manifest.extend(b"\n# This crate stands alone, whatever folder it is in.\n[workspace]\n");
-    // Cargo drops the packages that this crate does not need.
-    let lock = files::read_one(&root.join("Cargo.lock"))?;
-    let mut all = Files::from([("Cargo.toml".into(), manifest), ("Cargo.lock".into(), lock)]);
-    all.extend(files::read(base, "src")?);
-    all.extend(files::read(base, "tests")?);
-    Ok(all)
 }
 
 /// Removes a `suite`, or marks a `suite::test` as ignored.

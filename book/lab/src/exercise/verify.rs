@@ -122,7 +122,7 @@ impl Verifier<'_> {
             }
         }
         // `check` leaves the doctests out, but a learner's `cargo test` runs them.
-        if exercise.kind == Kind::Extension {
+        if matches!(exercise.kind, Kind::Extension | Kind::Capstone) {
             succeeds(&judge, &["test", "--doc"])?;
         }
         Ok(())
