@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use encoding_rs_io::{DecodeReaderBytes, DecodeReaderBytesBuilder};
 
 use super::preprocessor::Preprocessor;
-use super::tokens::is_space;
+use super::tokens::{is_space, skip_spaces};
 
 const MAX_BYTES: u64 = 4 << 30;
 const MAX_LINE: usize = 64 << 10;
@@ -43,7 +43,7 @@ impl<R: Read> Lines<R> {
     }
 
     pub fn current(&self) -> Option<&str> {
-        Some(self.text.trim_start_matches(is_space)).filter(|text| !text.is_empty())
+        Some(skip_spaces(&self.text)).filter(|text| !text.is_empty())
     }
 
     /// The current line's number, from 1; at the end, the last line's.
@@ -74,7 +74,8 @@ impl<R: Read> Lines<R> {
         let length = self.text.len();
         while self.text.len() == length && self.read_raw()? {
             // Only a comment has reason to be in some other encoding, and it is dropped.
-            let line = String::from_utf8_lossy(&self.raw);
+            let line = str::from_utf8(&self.raw)
+                .map_or_else(|_| String::from_utf8_lossy(&self.raw), Into::into);
             self.text.push(' ');
             self.preprocessor.strip(&line, self.number, &mut self.text);
             self.text

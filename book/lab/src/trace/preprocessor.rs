@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::number;
-use super::tokens::{is_space, is_word_part};
+use super::tokens::{is_space, is_word_part, run, skip_spaces};
 
 /// The text that each macro stands for.
 pub type Macros = HashMap<String, String>;
@@ -47,8 +47,8 @@ impl Preprocessor {
         let definition = definition.split('#').next().unwrap_or_default();
         let mut code = String::new();
         Preprocessor::default().strip(definition, 0, &mut code);
-        let code = code.trim_start_matches(is_space);
-        let (name, body) = code.split_at(code.find(|c| !is_word_part(c)).unwrap_or(code.len()));
+        let code = skip_spaces(&code);
+        let (name, body) = code.split_at(run(code, is_word_part));
         // With `(` straight after its name, a macro takes arguments.
         // And `_1` is a number already.
         if body.starts_with(is_space) && number(name).is_err() {

@@ -74,8 +74,8 @@ pub fn read(lines: &mut Lines<impl Read>, trace: &mut Trace) -> Result<()> {
 
 /// Whether a statement must go on in the next line.
 fn goes_on(line: &str) -> bool {
-    let count = |sign| line.bytes().filter(|&byte| byte == sign).count();
-    line.ends_with(['=', ',', '*', '+']) || count(b'(') > count(b')')
+    let nesting = |byte| i32::from(byte == b'(') - i32::from(byte == b')');
+    line.ends_with(['=', ',', '*', '+']) || line.bytes().map(nesting).sum::<i32>() > 0
 }
 
 /// What the earlier lines leave behind, apart from their calls.

@@ -42,18 +42,21 @@ impl<'a> Tokens<'a> {
     }
 
     pub fn take(&mut self) -> &'a str {
-        let mut text = self.rest.trim_start_matches(is_space);
+        let mut text = skip_spaces(self.rest);
         while text.is_empty()
             && let Some(outer) = self.after_macros.pop()
         {
-            text = outer.trim_start_matches(is_space);
+            text = skip_spaces(outer);
         }
-        let run = |is_part: fn(char) -> bool| text.find(|c| !is_part(c)).unwrap_or(text.len());
         let length = match text.as_bytes() {
             [] => 0,
-            [b'0'..=b'9', ..] => run(|c| is_word_part(c) || c == '.' || c == '\''),
+            [b'(' | b')' | b'=' | b',' | b';', ..] => 1,
+            [b'0'..=b'9', ..] => run(text, |c| is_word_part(c) || c == '.' || c == '\''),
             [b'<', b'<', ..] | [b'>' | b'-', b'>', ..] | [b'+', b'+', ..] | [b'-', b'-', ..] => 2,
-            _ => run(is_word_part).max(text.chars().next().map_or(0, char::len_utf8)),
+            _ => match run(text, is_word_part) {
+                0 => text.chars().next().map_or(0, char::len_utf8),
+                word => word,
+            },
         };
         let token;
         (token, self.rest) = text.split_at(length);
@@ -94,6 +97,22 @@ impl<'a> Tokens<'a> {
             .push(std::mem::replace(&mut self.rest, body));
         self.take();
         Ok(())
+    }
+}
+
+/// The length of the start of `text` in which every character `is_part`.
+#[inline]
+pub fn run(text: &str, is_part: impl Fn(char) -> bool) -> usize {
+    text.find(|c| !is_part(c)).unwrap_or(text.len())
+}
+
+#[inline]
+pub fn skip_spaces(text: &str) -> &str {
+    // Nearly every script is ASCII, which is quicker to look at.
+    let text = text.trim_ascii_start();
+    match text.bytes().next() {
+        None | Some(b'!'..=b'~') => text,
+        _ => text.trim_start_matches(is_space),
     }
 }
 
