@@ -33,13 +33,11 @@ pub fn run(args: Args) -> Result<ExitCode> {
     );
     standalone::write(&root, &dir, files)?;
     println!("{place}");
-    eprintln!(
-        "\nThat folder is your own copy of {name}. In it:
-
-    cargo test            # the snapshots show what your change did to the heap
-    cargo lab walk .      # type calls, and see your heap
-    cargo lab score --on . --on {name}
-    cargo lab diff {name} ."
-    );
+    eprintln!("\nThat folder is your own copy of {name}. In it, try:\n\n    cargo test");
+    // The lab takes a crate only if it has a stage's API.
+    if allocator.not_a_malloc.is_none() {
+        eprintln!("    cargo lab walk .\n    cargo lab score --on . --on {name}");
+        eprintln!("    cargo lab diff {name} .");
+    }
     Ok(ExitCode::SUCCESS)
 }
