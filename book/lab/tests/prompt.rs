@@ -129,6 +129,17 @@ fn the_prompt_survives_mistakes_knows_what_failed_and_can_undo() {
 }
 
 #[test]
+fn neither_typing_ahead_nor_a_signal_loses_a_line() {
+    let mut terminal = Terminal::open(None);
+    terminal.answers("a = malloc(24)\rb = malloc(24)", "payload at 16");
+    assert!(terminal.press("").contains("payload at 64"));
+    // SAFETY: the process is our own child, and has not been waited for.
+    unsafe { libc::kill(terminal.lab.id() as i32, libc::SIGINT) };
+    let shown = terminal.press("free(b)\r");
+    assert!(shown.contains("48 used") || terminal.press("").contains("48 used"));
+}
+
+#[test]
 fn only_the_heaps_go_to_a_file() {
     let file = tempfile::NamedTempFile::new().unwrap();
     let mut terminal = Terminal::open(file.reopen().ok());

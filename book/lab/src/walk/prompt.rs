@@ -16,16 +16,20 @@ Type a call, and see the heap after it:
   a = malloc(24)    b = calloc(4, 8)    c = aligned_alloc(64, 128)
   a = realloc(a, 100)    free(b)
 `undo` takes back the last line, `reset` all of them, and `script` lists them.
-Up recalls a line, and Ctrl-C drops the one being typed. `quit` or Ctrl-D leaves.";
+Up recalls a line, and Ctrl-C drops the current one. `quit` or Ctrl-D leaves.";
 
 pub fn run(
     allocator: &'static Allocator,
     fit: Option<Fit>,
     render: fn(&Frame) -> String,
 ) -> Result<()> {
+    let mut editor = editor()?;
+    // The editor sees Ctrl-C as a key. Between lines, or on a terminal too
+    // plain for the editor, it is a signal, and would end the session.
+    // SAFETY: ignoring a signal installs no code.
+    unsafe { libc::signal(libc::SIGINT, libc::SIG_IGN) };
     let new_walker = || Walker::new(allocator, fit);
     let mut session = Session::new(allocator.name, &new_walker)?;
-    let mut editor = editor()?;
     let mut out = io::stdout();
     eprintln!("{HELP}\n\n{}\n", text::LEGEND);
     // The lines of a statement, or of a comment, that has not ended yet.
