@@ -62,7 +62,7 @@ fn endless_growth_and_endless_printing_are_stopped() {
 #[test]
 fn the_table_and_the_pictures_survive_a_crash() {
     let crashing = |command| stdout(&lab(command).write_stdin(script(101)).assert().code(1));
-    let table = crashing("score --on tests/broken - near-misses");
+    let table = crashing("score --on tests/broken - growing-buffer");
     assert!(
         table.contains("crashed  at call 2, b = malloc(101)\n"),
         "{table}"

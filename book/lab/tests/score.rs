@@ -155,3 +155,45 @@ fn bad_input_is_refused_before_any_replay() {
     assert_refused(&mut lab("score --step 100"), "multiple of 16");
     assert_refused(&mut lab("score --timeout 0"), "above 0");
 }
+
+#[test]
+fn a_fit_goes_to_those_that_have_a_choice_and_name_none() {
+    let rows = json(
+        "score --json --on 4,5,5:next --fit first -",
+        "a = malloc(8)",
+    );
+    let fits: Vec<_> = rows.iter().map(|row| &row["fit"]).collect();
+    assert_eq!(json!(fits), json!([null, "first", "next"]));
+    assert_refused(&mut lab("score --on 4 --fit first"), "no choice of fit");
+}
+
+#[test]
+fn the_summary_ranks_by_the_mean_and_leaves_out_those_that_did_not_finish() {
+    let (traces, script) = ("--on 1,3,5 growing-buffer -", "a = malloc(300_000_000)");
+    let rows = json(&format!("score --json {traces}"), script);
+    let standings = json(&format!("score --json --summary {traces}"), script);
+    let ranks = standings
+        .iter()
+        .map(|it| [&it["allocator"], &it["utilisation_rank"]]);
+    assert_eq!(
+        json!(ranks.collect::<Vec<_>>()),
+        json!([["stage5", 1], ["stage1", 2], ["stage3", null]])
+    );
+    let utilisation = |entry: &serde_json::Value| entry["utilisation"].as_f64().unwrap();
+    let mean = (utilisation(&rows[2]) + utilisation(&rows[5])) / 2.0;
+    assert!((utilisation(&standings[0]) - mean).abs() < 1e-9);
+    let speed = |at: usize| standings[at]["ops_per_second"].as_f64().unwrap();
+    assert_eq!(standings[0]["speed_rank"] == 1, speed(0) >= speed(1));
+}
+
+#[test]
+fn the_tables_fit_in_80_columns() {
+    let long = format!("{}tests/broken", "./".repeat(50));
+    let script = format!("{} = malloc(30_000_000_000)", "n".repeat(64));
+    let tables = output(&format!("score --on all,{long} growing-buffer -"), &script);
+    assert!(tables.contains("in its table") && tables.contains("out of memory"));
+    assert!(
+        tables.lines().all(|line| line.chars().count() <= 80),
+        "{tables}"
+    );
+}

@@ -1,13 +1,10 @@
-//! `cargo lab walk`: text, JSON, pictures and the prompt.
+//! `cargo lab walk`: text, JSON and pictures.
 
 mod common;
 
-use std::io::{Read, Write};
-use std::os::fd::{FromRawFd, OwnedFd};
-use std::process::{Command, Stdio};
-use std::ptr::null_mut;
+use std::process::Command;
 
-use common::{assert_refused, json, lab, output};
+use common::{assert_refused, json, lab, output, stderr, without_progress};
 use heaplab::allocator::Allocator;
 use heaplab::trace::Trace;
 use heaplab::walk::{self, Frame, svg, text};
@@ -90,6 +87,8 @@ fn the_fit_decides_the_hole() {
                   free(c)\nfree(a)\ne = malloc(48)";
     assert!(output("walk 5 - --fit first", script).contains("e = malloc(48)  -> payload at 16\n"));
     assert!(output("walk 5 - --fit BEST", script).contains("e = malloc(48)  -> payload at 464\n"));
+    assert!(output("walk 5:first -", script).contains("e = malloc(48)  -> payload at 16\n"));
+    assert_refused(&mut lab("walk 5:first - --fit next"), "has a fit already");
     let frames = frames("5", script);
     assert_eq!(
         (&frames[5].visited, &frames[6].visited),
@@ -155,7 +154,8 @@ fn a_reader_that_leaves_ends_it_quietly() {
             .stdout(writer)
             .output()
             .unwrap();
-        assert_eq!((run.status.code(), run.stderr), (Some(0), vec![]));
+        assert_eq!(run.status.code(), Some(0));
+        assert_eq!(without_progress(&run.stderr), "");
     }
 }
 
@@ -175,39 +175,39 @@ fn a_small_heap_beside_a_huge_one_is_enlarged() {
 }
 
 #[test]
-fn the_prompt_survives_mistakes_and_can_undo() {
-    let (mut keyboard, mut terminal) = (0, 0);
-    // SAFETY: `openpty` fills in two new descriptors, which are ours to own.
-    let [keyboard, terminal] = unsafe {
-        let result = libc::openpty(
-            &mut keyboard,
-            &mut terminal,
-            null_mut(),
-            null_mut(),
-            null_mut(),
-        );
-        assert_eq!(result, 0);
-        [keyboard, terminal].map(|fd| OwnedFd::from_raw_fd(fd))
+fn a_trace_that_outgrows_the_step_is_told_of_another() {
+    let messages = |command| stderr(&lab(command).write_stdin("a = malloc(2000)").assert());
+    let note = messages("walk 3 -");
+    assert!(note.contains("outgrows the 1024 bytes") && note.contains("--step 4096"));
+    assert!(messages("walk 5 -").contains("outgrows the book's step of 1024"));
+    assert_eq!(messages("walk 3 - --step 4096"), "");
+    let entries = json("walk 3 - --json --step 4096", "a = malloc(2000)");
+    assert!(entries[0]["failed"] == false && entries[0]["heap_size"] == 4096);
+}
+
+#[test]
+fn a_bundled_trace_goes_by_name_unless_a_file_has_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let frames = || {
+        let mut walk = lab("walk 5 growing-buffer --json");
+        let run = walk.current_dir(&folder).assert().success();
+        common::stdout(&run).matches("\"call\"").count()
     };
-    let mut child = Command::new(env!("CARGO_BIN_EXE_heaplab"))
-        .args(["walk", "3"])
-        .stdin(terminal)
-        .stdout(Stdio::piped())
-        .stderr(Stdio::piped())
-        .spawn()
-        .unwrap();
-    let typed = "a = malloc(24)\nfree(x)\nb = realloc(a, 5000)\nfree(a)\nundo\nscript\nquit\n";
-    let mut keyboard = std::fs::File::from(keyboard);
-    keyboard.write_all(typed.as_bytes()).unwrap();
-    assert!(child.wait().unwrap().success());
-    let (mut out, mut messages) = (String::new(), String::new());
-    child.stdout.unwrap().read_to_string(&mut out).unwrap();
-    child.stderr.unwrap().read_to_string(&mut messages).unwrap();
-    assert_eq!(messages.matches("error: ").count(), 1, "{messages}");
-    assert!(messages.contains("stage3> error: unknown name `x`"));
-    assert!(out.contains("1024 bytes: 1024 free"), "{out}");
-    assert!(
-        out.ends_with("\na = malloc(24)\nb = realloc(a, 5000)\n"),
-        "{out}"
-    );
+    assert_eq!(frames(), 500);
+    std::fs::write(folder.path().join("growing-buffer"), "a = malloc(1)").unwrap();
+    assert_eq!(frames(), 1);
+    assert_refused(&mut lab("walk 5 pearl"), "bundled traces are bash, cc1");
+}
+
+#[test]
+fn a_warning_comes_before_very_much_output() {
+    let messages = |every| {
+        let (reader, writer) = std::io::pipe().unwrap();
+        drop(reader);
+        let mut walk = Command::new(env!("CARGO_BIN_EXE_heaplab"));
+        walk.args(["walk", "5", "perl", "--json", "--every", every]);
+        without_progress(&walk.stdout(writer).output().unwrap().stderr)
+    };
+    assert!(messages("1").starts_with("warning: this walk may write about "));
+    assert_eq!(messages("100"), "");
 }

@@ -40,18 +40,34 @@ pub fn serve(new_heap: NewHeap) -> ! {
     while let Ok(request) = wire::receive(&*wire::lab()) {
         let started = "the lab starts a heap first";
         let reply = match request {
-            Request::Start { setup, buffer } => {
-                let host = host.insert(Host::new(new_heap, setup, buffer));
-                let has_fixed_buffer = host.has_fixed_buffer;
-                Ok(Reply::Started { has_fixed_buffer })
+            Request::Start(setup) => {
+                let heap = host
+                    .insert(Host::new(new_heap, setup))
+                    .verifier
+                    .replay()
+                    .heap();
+                Ok(Reply::Started {
+                    heap_size: heap.size(),
+                })
             }
             Request::Walk {
                 calls,
                 check_each,
                 with_blocks,
             } => (host.as_mut().expect(started)).walk(&calls, check_each, with_blocks),
-            Request::Score { calls, seconds } => {
-                Ok(host.as_mut().expect(started).score(&calls, seconds))
+            Request::Score {
+                calls,
+                seconds,
+                has_fixed_buffer,
+            } => {
+                watchdog::allow_for(&calls);
+                let verifier = &mut host.as_mut().expect(started).verifier;
+                Ok(Reply::Scored(meter::measure(
+                    verifier,
+                    &calls,
+                    has_fixed_buffer,
+                    seconds,
+                )))
             }
             Request::Time { calls, seconds } => {
                 Ok(host.take().expect(started).time(&calls, seconds))
@@ -81,27 +97,18 @@ fn unbuffer_c_output() {
 struct Host {
     new_heap: NewHeap,
     setup: Setup,
-    has_fixed_buffer: bool,
     verifier: Verifier,
     calls: usize,
     failures: Vec<usize>,
 }
 
 impl Host {
-    fn new(new_heap: NewHeap, mut setup: Setup, buffer: usize) -> Host {
+    fn new(new_heap: NewHeap, setup: Setup) -> Host {
         pulse::call(0);
-        let mut heap = new_heap(&setup);
-        // A heap that can grow takes nothing before its first call.
-        let has_fixed_buffer = heap.size() >= setup.step;
-        if has_fixed_buffer && setup.step != buffer {
-            drop(heap);
-            setup.step = buffer;
-            heap = new_heap(&setup);
-        }
+        let heap = new_heap(&setup);
         Host {
             new_heap,
             setup,
-            has_fixed_buffer,
             verifier: Verifier::new(Replay::new(heap)),
             calls: 0,
             failures: Vec::new(),
@@ -141,12 +148,6 @@ impl Host {
             self.failures.push(self.calls);
         }
         outcome
-    }
-
-    fn score(&mut self, calls: &[Call], seconds: f64) -> Reply {
-        watchdog::allow_for(calls);
-        let (verifier, is_fixed) = (&mut self.verifier, self.has_fixed_buffer);
-        Reply::Scored(meter::measure(verifier, calls, is_fixed, seconds))
     }
 
     fn time(self, calls: &[Call], seconds: f64) -> Reply {

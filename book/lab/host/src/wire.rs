@@ -16,9 +16,8 @@ use crate::view::View;
 
 #[derive(Debug, SerBin, DeBin)]
 pub enum Request {
-    /// Makes the heap, and comes first. If that turns out to have a fixed
-    /// buffer, it is made again with one of `buffer` bytes.
-    Start { setup: Setup, buffer: usize },
+    /// Makes the heap, and comes first.
+    Start(Setup),
     /// Makes and verifies the calls, and shows the heap after the last. Its own
     /// check runs after the last, or after each.
     Walk {
@@ -27,7 +26,11 @@ pub enum Request {
         with_blocks: bool,
     },
     /// Makes, verifies and measures the calls.
-    Score { calls: Vec<Call>, seconds: f64 },
+    Score {
+        calls: Vec<Call>,
+        seconds: f64,
+        has_fixed_buffer: bool,
+    },
     /// Only makes the calls: once, and then on new heaps until `seconds` are over.
     /// It is the last request.
     Time { calls: Vec<Call>, seconds: f64 },
@@ -36,7 +39,7 @@ pub enum Request {
 #[derive(Debug, SerBin, DeBin)]
 pub enum Reply {
     Started {
-        has_fixed_buffer: bool,
+        heap_size: usize,
     },
     Walked {
         view: View,

@@ -78,7 +78,7 @@ pub fn note_if_in_a_crate(named: &[Allocator]) {
         return;
     };
     let is_here = |it: &Allocator| matches!(&it.source, Source::Crate(it) if it.dir == here);
-    let is_ours = |it: &&Allocator| matches!(it.source, Source::Ours(_));
+    let is_ours = |it: &&Allocator| it.entry().is_some();
     if named.iter().any(is_here) {
         return;
     }

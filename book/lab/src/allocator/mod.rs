@@ -13,10 +13,10 @@ use std::sync::{Arc, OnceLock};
 
 use anyhow::{Context, Error, Result, anyhow, bail, ensure};
 
-use crate::checkout;
 use crate::host::program::Program;
 use crate::host::project::{Package, SCATTER};
 use crate::preload::Preload;
+use crate::{checkout, host};
 pub(crate) use crates::note_if_in_a_crate;
 pub(crate) use outside::PEERS;
 use registry::{Entry, OURS};
@@ -34,6 +34,7 @@ pub struct Allocator {
     fit: Option<String>,
     /// Built on first use, and shared by clones. Parse the name again to see an edit.
     host: Arc<OnceLock<Result<Ready, String>>>,
+    has_fixed_buffer: Arc<OnceLock<bool>>,
 }
 
 #[derive(Clone, Debug)]
@@ -59,6 +60,7 @@ impl Allocator {
             source,
             fit: None,
             host: Arc::default(),
+            has_fixed_buffer: Arc::default(),
         }
     }
 
@@ -153,8 +155,13 @@ impl Allocator {
     }
 
     fn usual_fit(&self) -> Option<&'static str> {
+        self.entry()?.usual_fit
+    }
+
+    /// Its place in the registry, if it is one of ours.
+    pub(crate) fn entry(&self) -> Option<&'static Entry> {
         match self.source {
-            Source::Ours(entry) => entry.usual_fit,
+            Source::Ours(entry) => Some(entry),
             _ => None,
         }
     }
@@ -182,20 +189,25 @@ impl Allocator {
         matches!(self.source, Source::Glibc | Source::Library(_))
     }
 
+    /// Whether one step is all the memory that it ever takes.
+    pub(crate) fn has_fixed_buffer(&self) -> bool {
+        *(self.has_fixed_buffer).get_or_init(|| host::has_fixed_buffer(self))
+    }
+
     /// Whether it gives out handles, and so cannot be a `malloc`.
     pub(crate) fn has_handles(&self) -> bool {
         self.package_name() == Some(SCATTER)
     }
 
     /// The link in its walk that pictures draw as an arrow. A crate has that of
-    /// the package it was made from.
+    /// the package it was made from, or else `next_free`.
     pub fn arrows(&self) -> Option<&'static str> {
         let name = self.package_name()?;
         let base = OURS.iter().find(|entry| entry.name == name);
-        base.map_or(Some("next_free"), |entry| entry.arrows)
+        base.and_then(|entry| entry.arrows).or(Some("next_free"))
     }
 
-    pub(crate) fn package_name(&self) -> Option<&str> {
+    fn package_name(&self) -> Option<&str> {
         match &self.source {
             Source::Ours(entry) => Some(entry.name),
             Source::Crate(package) => Some(&package.name),

@@ -130,3 +130,15 @@ fn groups(widths: &[usize], most: usize) -> Vec<Vec<usize>> {
     }
     groups
 }
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn columns_are_grouped_to_fit_beside_the_first() {
+        // "| 1234567 |" is 11 wide, and each " 1234567 |" adds 10.
+        let groups = |most| super::groups(&[7, 7, 7, 7], most);
+        assert_eq!(groups(41), [[1, 2, 3]]);
+        assert_eq!(groups(40), [vec![1, 2], vec![3]]);
+        assert_eq!(groups(5), [[1], [2], [3]]);
+    }
+}

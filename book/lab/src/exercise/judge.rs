@@ -12,6 +12,7 @@ use super::Exercise;
 use super::failure::{self, Failure};
 use super::files::{self, Files};
 use super::process::{self, End, Outcome};
+use crate::progress;
 
 /// What became of some step, if the lab itself had no trouble.
 pub type Verdict<T = ()> = std::result::Result<T, Failure>;
@@ -89,7 +90,8 @@ impl Judge {
         command
             .args(args)
             .args(["--quiet", "--message-format=json"]);
-        let output = command.output().context("running `cargo`")?;
+        let output = progress::during("building", || command.output());
+        let output = output.context("running `cargo`")?;
         let mut build = Build::default();
         for line in String::from_utf8_lossy(&output.stdout).lines() {
             let event: Value = serde_json::from_str(line).unwrap_or_default();
@@ -223,7 +225,7 @@ impl Judge {
 
 /// The Cargo that started the lab, in `dir`.
 pub fn cargo(dir: &Path) -> Command {
-    let mut command = Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()));
+    let mut command = crate::host::project::cargo();
     command.current_dir(dir);
     command
 }

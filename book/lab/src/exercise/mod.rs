@@ -4,16 +4,20 @@
 //! `variant` derives a starter and a solution. `start` writes the starter out
 //! as the learner's `work`. `check` and `verify` hand sources to the `judge`,
 //! which runs the reference tests on a copy, each in a `process` of its own.
+//! `cargo lab copy` is here too, as it writes the same kind of `standalone` crate.
 
 mod catalogue;
 mod check;
+pub(crate) mod copy;
 mod edit;
 mod failure;
 mod files;
 mod help;
 mod judge;
 mod list;
+mod lookup;
 mod process;
+mod standalone;
 mod start;
 mod variant;
 mod verify;
@@ -26,6 +30,7 @@ use anstyle::{AnsiColor, Style};
 use anyhow::{Context, Result};
 
 pub use catalogue::{Exercise, Kind, catalogue};
+pub(crate) use lookup::{crate_of, starter_of};
 use work::Work;
 
 const GOOD: Style = AnsiColor::Green.on_default();
@@ -156,23 +161,4 @@ pub fn run(args: Args) -> Result<ExitCode> {
         }
     }
     Ok(ExitCode::from(u8::from(!succeeded)))
-}
-
-/// The folder of the learner's work on `name`, if that is an exercise.
-pub(crate) fn crate_of(name: &str) -> Result<Option<PathBuf>> {
-    let Ok(root) = crate::checkout::root() else {
-        let work = work::Work::around(".".as_ref())?;
-        return Ok(work.filter(|it| it.record.name == name).map(|it| it.dir));
-    };
-    let is_one = !name.contains('/') && catalogue(&root)?.iter().any(|it| it.name == name);
-    if !is_one {
-        return Ok(None);
-    }
-    let work = work::Work::find(&root, name, None)?.with_context(|| {
-        format!(
-            "`{name}` has not been started: run `cargo lab exercise start {name}`, \
-             or give the path of its crate"
-        )
-    })?;
-    Ok(Some(work.dir))
 }

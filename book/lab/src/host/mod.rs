@@ -24,6 +24,7 @@ use wait_timeout::ChildExt;
 
 use crate::allocator::Allocator;
 use crate::child;
+use crate::trace::{Call, Name};
 use printed::Printed;
 pub use stop::{Cause, Stop};
 
@@ -78,12 +79,12 @@ impl Host {
         })
     }
 
-    /// Makes the heap, and says whether it has a fixed buffer, which gets `buffer` bytes.
-    pub fn start(&mut self, setup: Setup, buffer: usize) -> Result<bool> {
-        let reply = self.ask(&Request::Start { setup, buffer }, &mut |_| {});
+    /// Makes the heap, and gives its size.
+    pub fn start(&mut self, setup: Setup) -> Result<usize> {
+        let reply = self.ask(&Request::Start(setup), &mut |_| {});
         self.pulse_path = None;
         match reply? {
-            Reply::Started { has_fixed_buffer } => Ok(has_fixed_buffer),
+            Reply::Started { heap_size } => Ok(heap_size),
             _ => Err(self.garbled()),
         }
     }
@@ -226,6 +227,31 @@ fn spawn(mut command: Command) -> Result<Child> {
         }
     }
     child.with_context(|| format!("cannot run {}", command.get_program().display()))
+}
+
+/// Whether the heap takes a step of memory when it is made, and is not seen to grow.
+/// A learner's crate may have any design under any name, so this tries it.
+pub(crate) fn has_fixed_buffer(allocator: &Allocator) -> bool {
+    const STEP: usize = 4096;
+    let setup = Setup {
+        step: STEP,
+        fit: None,
+        is_timed: false,
+    };
+    let request = Request::Walk {
+        calls: vec![Call::Malloc {
+            to: Name(0),
+            size: 2 * STEP,
+        }],
+        check_each: false,
+        with_blocks: false,
+    };
+    Host::new(allocator, LEAST_FOR_A_CALL).is_ok_and(|mut host| {
+        let at_first = host.start(setup).unwrap_or(0);
+        let has_grown =
+            |reply| matches!(reply, Reply::Walked { view, .. } if view.heap_size > at_first);
+        (1..=STEP).contains(&at_first) && !host.ask(&request, &mut |_| {}).is_ok_and(has_grown)
+    })
 }
 
 /// Says so on standard error if a replay has departed from its trace.

@@ -73,6 +73,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
             rows.push(score_with_progress(trace, allocator, &settings, &mut show)?);
         }
         progress.clear();
+        settle(&rows[first..], trace)?;
         remark_on(&rows[first..], trace);
         if !args.json && !args.svg && !args.summary {
             writeln!(out, "{}", table::of_trace(&rows[first..]))?;
@@ -128,6 +129,21 @@ fn build(allocators: &[Allocator]) -> Result<()> {
         }
     }
     last.map_or(Ok(()), Err)
+}
+
+/// Judges the trace by each replay of it, which ends at the first call that fails.
+fn settle(rows: &[Row], trace: &Trace) -> Result<()> {
+    let mut leak = None;
+    for row in rows.iter().filter(|_| trace.has_doubts()) {
+        let stop = row.result.as_ref().err();
+        let succeeded = stop.map_or(row.ops, |stop| stop.call.saturating_sub(1));
+        let failed = std::iter::repeat_n(false, succeeded);
+        leak = leak.or(trace.settle(&row.allocator.to_string(), failed)?);
+    }
+    if let Some(leak) = leak {
+        eprintln!("warning: {leak}");
+    }
+    Ok(())
 }
 
 /// Puts on standard error what does not fit in the cells of one trace's rows.

@@ -49,7 +49,7 @@ impl Entry<'_> {
             most_fragments: fragments.map(|fragments| fragments.1),
             stopped_call: row.last_call.as_deref(),
             detail: stop.map(|stop| stop.detail.as_str()),
-            measured_by: figures.map(|_| match row.has_fixed_buffer {
+            measured_by: figures.map(|_| match row.allocator.has_fixed_buffer() {
                 true => "highest byte",
                 false if row.allocator.is_outside() => "addresses",
                 false => "heap size",

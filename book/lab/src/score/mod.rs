@@ -54,7 +54,6 @@ pub struct Row {
     pub ops: usize,
     /// The most requested bytes live at once. It depends on the trace alone.
     pub peak_live: u64,
-    pub has_fixed_buffer: bool,
     pub result: Result<Figures, Stop>,
     /// The call at which it stopped, as the trace spells it.
     pub last_call: Option<String>,
@@ -90,7 +89,6 @@ fn score_with_progress(
         allocator: allocator.clone(),
         ops: trace.calls.len(),
         peak_live: trace.names.peak_live(),
-        has_fixed_buffer: false,
         result: Ok(Figures::default()),
         last_call: None,
         ops_per_second: None,
@@ -123,7 +121,11 @@ fn score_with_progress(
 
 fn setup(allocator: &Allocator, settings: &Settings, is_timed: bool) -> Setup {
     Setup {
-        step: settings.step,
+        step: if allocator.has_fixed_buffer() {
+            BUFFER
+        } else {
+            settings.step
+        },
         fit: allocator.chosen_fit(),
         is_timed,
     }
@@ -137,10 +139,11 @@ fn verify(
     settings: &Settings,
     progress: &mut dyn FnMut(usize),
 ) -> Result<()> {
-    row.has_fixed_buffer = host.start(setup(&row.allocator, settings, false), BUFFER)?;
+    host.start(setup(&row.allocator, settings, false))?;
     let request = Request::Score {
         calls: trace.calls.clone(),
         seconds: settings.timeout.as_secs_f64(),
+        has_fixed_buffer: row.allocator.has_fixed_buffer(),
     };
     let Reply::Scored(measured) = host.ask(&request, progress)? else {
         return Err(host.garbled());
@@ -178,7 +181,7 @@ fn best_time(
     let (began, mut best) = (Instant::now(), f64::MAX);
     while best == f64::MAX || began.elapsed() < TIMING {
         let mut host = Host::new(allocator, settings.timeout)?;
-        host.start(setup(allocator, settings, true), BUFFER)?;
+        host.start(setup(allocator, settings, true))?;
         let Reply::Timed { seconds } = host.ask(&request, progress)? else {
             return Err(host.garbled());
         };

@@ -66,10 +66,13 @@ pub(super) fn key(rows: &[Row], step: usize) -> String {
         let names: BTreeSet<&str> = kept.map(|row| row.allocator.name()).collect();
         Vec::from_iter(names)
     };
-    for name in names(|row| row.has_fixed_buffer) {
+    for name in names(|row| row.allocator.has_fixed_buffer()) {
         key += &wrap(&format!(
             "The peak heap of {name} is the highest byte handed out from its fixed buffer."
         ));
+    }
+    for name in names(|row| row.allocator.has_handles()) {
+        key += &wrap(&format!("The peak heap of {name} leaves out its table."));
     }
     let outsiders = names(|row| row.allocator.is_outside()).join(", ");
     if !outsiders.is_empty() {

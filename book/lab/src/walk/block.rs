@@ -1,7 +1,7 @@
 //! The blocks of a frame.
 
 use std::fmt;
-use std::sync::Arc;
+use std::rc::Rc;
 
 use heaplab_host::view::{Blocks, Link, Row};
 
@@ -13,11 +13,11 @@ pub enum State {
     Foreign,
     Opaque,
     /// A state that only some allocators have, as they print it.
-    Other(Arc<str>),
+    Other(Rc<str>),
 }
 
 impl State {
-    fn called(word: &Arc<str>) -> State {
+    fn called(word: &Rc<str>) -> State {
         match &**word {
             "used" => State::Used,
             "free" => State::Free,
@@ -51,9 +51,9 @@ pub struct Block {
     pub header: usize,
     pub state: State,
     /// Its pointers: each field's name, and the offset that it leads to.
-    pub links: Vec<(Arc<str>, Option<usize>)>,
+    pub links: Vec<(Rc<str>, Option<usize>)>,
     /// The script's name for it.
-    pub name: Option<String>,
+    pub name: Option<Rc<str>>,
     /// The bytes of its payload that the script asked for.
     pub requested: Option<usize>,
 }
@@ -62,7 +62,7 @@ impl Block {
     /// The blocks that a host has sent.
     pub(super) fn all(blocks: Blocks) -> Vec<Block> {
         let word = |word: &String| word.replace(char::is_control, "?").into();
-        let words: Vec<Arc<str>> = blocks.words.iter().map(word).collect();
+        let words: Vec<Rc<str>> = blocks.words.iter().map(word).collect();
         let link = |link: Link| (words[usize::from(link.field)].clone(), link.to);
         let mut links = blocks.links.into_iter().map(link);
         let block = |row: &Row| Block {

@@ -8,13 +8,11 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 
-use super::{Frame, Settings, Walker, json, notes, prompt, svg, text};
-use crate::allocator::{self, Allocator};
-use crate::host::{self, Cause, Stop};
-use crate::options;
-use crate::progress::Progress;
+use super::pass::Walk;
+use super::{Settings, json, notes, prompt, svg, text};
 use crate::score::bundled;
 use crate::trace::Trace;
+use crate::{allocator, options};
 
 /// For text and for a picture: the most calls that all get a frame, and how
 /// many frames a longer trace gets.
@@ -76,6 +74,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
             !args.json && !args.svg,
             "--json and --svg need a file, or - for standard input"
         );
+        allocator.build()?;
         prompt::run(&allocator, settings, render)?;
         return Ok(ExitCode::SUCCESS);
     }
@@ -92,23 +91,25 @@ pub fn run(args: Args) -> Result<ExitCode> {
         trace,
         settings,
         every,
-        step_is_chosen: args.step.is_some(),
     };
-    let largest = if args.svg { walk.rehearse()? } else { 0 };
+    let largest = match args.svg || walk.trace.has_doubts() {
+        true => walk.rehearse()?,
+        false => 0,
+    };
 
     let mut out = BufWriter::new(io::stdout().lock());
-    let stop;
+    let end;
     if args.json {
         write!(out, "[")?;
         let mut separator = "\n";
-        stop = walk.each_frame(&mut out, |out, frame| {
+        end = walk.each_frame(&mut out, |out, frame| {
             write!(out, "{}", std::mem::replace(&mut separator, ",\n"))?;
             Ok(serde_json::to_writer(out, &json::Entry::of(&frame))?)
         })?;
         writeln!(out, "\n]")?;
     } else if args.svg {
         let mut stack = svg::Stack::new(SVG_WIDTH, largest, every > 1);
-        stop = walk.each_frame(&mut out, |_, frame| {
+        end = walk.each_frame(&mut out, |_, frame| {
             stack.push(&frame);
             Ok(())
         })?;
@@ -116,17 +117,19 @@ pub fn run(args: Args) -> Result<ExitCode> {
         write!(out, "{}", stack.document(&title))?;
     } else {
         writeln!(out, "{}", text::LEGEND)?;
-        stop = walk.each_frame(&mut out, |out, frame| match every {
+        end = walk.each_frame(&mut out, |out, frame| match every {
             1 => write!(out, "\n{}", render(&frame)),
             _ => write!(out, "\ncall {}: {}", frame.number, render(&frame)),
         })?;
     }
     out.flush()?;
-    let Some(stop) = stop else {
+    let (allocator, trace) = (&walk.allocator, &walk.trace);
+    notes::note_departures(trace, &end.walker, end.failures_shown);
+    let Some(stop) = end.stop else {
+        notes::note_outgrowing(trace, allocator, &end.walker, args.step);
         return Ok(ExitCode::SUCCESS);
     };
-    let (allocator, account) = (&walk.allocator, stop.account(&walk.trace));
-    eprintln!("error: `{allocator}` is broken, {account}");
+    eprintln!("error: `{allocator}` is broken, {}", stop.account(trace));
     Ok(ExitCode::FAILURE)
 }
 
@@ -149,105 +152,5 @@ fn frame_bytes(args: &Args, blocks: usize) -> usize {
         () if args.svg => 500 + 800 * blocks,
         () if args.all || blocks <= 40 => 200 + 45 * blocks,
         () => 750,
-    }
-}
-
-/// A trace to take an allocator through.
-struct Walk {
-    allocator: Allocator,
-    trace: Trace,
-    settings: Settings,
-    /// One call in so many gets a frame, and so does the last.
-    every: usize,
-    step_is_chosen: bool,
-}
-
-impl Walk {
-    fn show_progress(&self, progress: &mut Progress, doing: &str, call: usize) {
-        progress.show(|| format!("{doing}: call {call} of {}", self.trace.calls.len()));
-    }
-
-    /// A first pass, which shows nothing. It gives the largest heap that gets a
-    /// frame, since the frames of a picture share a scale.
-    fn rehearse(&self) -> Result<usize> {
-        let settings = Settings {
-            check_each: false,
-            ..self.settings
-        };
-        let (mut walker, mut progress) = (Walker::new(&self.allocator, settings)?, Progress::new());
-        let mut show = |call| self.show_progress(&mut progress, "looking ahead", call);
-        let mut largest = 1;
-        for calls in self.trace.calls.chunks(self.every) {
-            show(walker.calls);
-            // The walk itself will say what went wrong.
-            let Ok(size) = walker.skip(calls, &mut show) else {
-                break;
-            };
-            largest = largest.max(size);
-        }
-        Ok(largest)
-    }
-
-    /// Shows the frames, up to the call at which the allocator goes wrong, if it does.
-    fn each_frame<W: Write>(
-        &self,
-        out: &mut W,
-        mut show: impl FnMut(&mut W, Frame) -> io::Result<()>,
-    ) -> Result<Option<Stop>> {
-        let mut walker = Walker::new(&self.allocator, self.settings)?;
-        let (mut progress, is_watched) = (Progress::new(), io::stdout().is_terminal());
-        let (mut seen_failures, mut stop) = (0, None);
-        for calls in self.trace.calls.chunks(self.every) {
-            let mut tell = |call| self.show_progress(&mut progress, "walking", call);
-            tell(walker.calls);
-            let frame = walker.advance(calls, &self.trace.names, &mut tell);
-            let printed = walker.take_printed();
-            if is_watched || !printed.is_empty() {
-                progress.clear();
-                out.flush()?;
-                eprint!("{printed}");
-            }
-            match frame {
-                Ok(frame) => {
-                    seen_failures += usize::from(frame.failed);
-                    show(out, frame)?;
-                }
-                Err(error) => {
-                    stop = Some(error.downcast()?);
-                    break;
-                }
-            }
-            if is_watched {
-                out.flush()?;
-            }
-        }
-        drop(progress);
-        out.flush()?;
-        if let unseen @ 1.. = walker.failures.len() - seen_failures {
-            eprintln!("note: {unseen} of the calls not shown ran out of memory");
-        }
-        host::note_forced_moves(&self.trace.label, walker.forced_moves);
-        let Some(stop) = stop else {
-            let (step, is_chosen) = (self.settings.step, self.step_is_chosen);
-            notes::note_outgrowing(&self.trace, &self.allocator, &walker, step, is_chosen);
-            return Ok(None);
-        };
-        self.first_fault(walker.calls, stop).map(Some)
-    }
-
-    /// If the calls between the `sound` one and `stop` had no check, an earlier one
-    /// may have done the harm. Replays that end halfway find it.
-    fn first_fault(&self, mut sound: usize, mut stop: Stop) -> Result<Stop> {
-        let mut progress = Progress::new();
-        let mut show = |call| self.show_progress(&mut progress, "finding the first fault", call);
-        while !self.settings.check_each && stop.cause != Cause::Hung && sound + 1 < stop.call {
-            let half = sound.midpoint(stop.call);
-            let mut walker = Walker::new(&self.allocator, self.settings)?;
-            match walker.skip(&self.trace.calls[..half], &mut show) {
-                Ok(_) => sound = half,
-                Err(error) => stop = error.downcast()?,
-            }
-        }
-        Ok(stop)
     }
 }

@@ -4,6 +4,7 @@ mod block;
 pub(crate) mod command;
 mod json;
 mod notes;
+mod pass;
 mod prompt;
 pub mod svg;
 pub mod text;
@@ -99,7 +100,9 @@ pub fn frames(allocator: &Allocator, trace: &Trace) -> Result<Vec<Frame>> {
     let mut walker = Walker::new(allocator, Settings::BOOK)?;
     let frame = |&call| walker.step(call, &trace.names);
     let frames = trace.calls.iter().map(frame).collect::<Result<Vec<_>>>();
-    frames.with_context(|| format!("on {allocator}"))
+    let frames = frames.with_context(|| format!("on {allocator}"))?;
+    trace.settle(allocator.name(), frames.iter().map(|frame| frame.failed))?;
+    Ok(frames)
 }
 
 /// Each state's number of blocks and bytes, in the order used, free, the rest.

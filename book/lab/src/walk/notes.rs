@@ -1,7 +1,8 @@
 //! What `walk` says about a trace, beside its frames.
 
-use super::Walker;
+use super::{Settings, Walker};
 use crate::allocator::Allocator;
+use crate::host;
 use crate::trace::Trace;
 
 /// Output of this many bytes gets a warning.
@@ -32,14 +33,22 @@ pub fn warn_of_size(trace: &Trace, every: usize, frame_bytes: impl Fn(usize) -> 
     }
 }
 
-/// Says so if the trace needs more than one `step`, and the user may not expect that.
+/// Tells of the calls that did not go as the trace has them, where no frame shows that.
+pub fn note_departures(trace: &Trace, walker: &Walker, failures_shown: usize) {
+    if let unseen @ 1.. = walker.failures.len() - failures_shown {
+        eprintln!("note: {unseen} of the calls not shown ran out of memory");
+    }
+    host::note_forced_moves(&trace.label, walker.forced_moves);
+}
+
+/// Says so if the trace needs more than one step, and the user may not expect that.
 pub fn note_outgrowing(
     trace: &Trace,
     allocator: &Allocator,
     walker: &Walker,
-    step: usize,
-    is_chosen: bool,
+    chosen_step: Option<usize>,
 ) {
+    let step = chosen_step.unwrap_or(Settings::BOOK.step);
     let live = trace.names.peak_live();
     // Headers and holes take room too.
     let enough = live
@@ -50,7 +59,7 @@ pub fn note_outgrowing(
         Some(enough) => format!("try --step {enough}"),
         None => "--step sets that size, up to 1 GiB".into(),
     };
-    if walker.has_fixed_buffer == Some(true) {
+    if allocator.has_fixed_buffer() {
         if !walker.failures.is_empty() {
             eprintln!(
                 "note: the trace outgrows the {step} bytes that {allocator} has as its buffer; \
@@ -58,7 +67,7 @@ pub fn note_outgrowing(
             );
         }
     } else if live > step as u64
-        && !is_chosen
+        && chosen_step.is_none()
         && !allocator.is_outside()
         && !allocator.has_handles()
     {

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display, Formatter};
 use std::ops::Range;
-use std::sync::Arc;
+use std::rc::Rc;
 
 use super::{Block, Frame, State, density, totals};
 use crate::markup::WIDTH;
@@ -186,7 +186,7 @@ fn gap(start: &str, rest: &str) -> &'static str {
     }
 }
 
-pub(super) fn link_text((field, to): &(Arc<str>, Option<usize>), between: &str) -> String {
+pub(super) fn link_text((field, to): &(Rc<str>, Option<usize>), between: &str) -> String {
     match to {
         Some(to) => format!("{field}{between}{to}"),
         None => format!("{field}{between}none"),

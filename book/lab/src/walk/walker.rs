@@ -39,8 +39,6 @@ pub struct Walker {
     allocator: Allocator,
     settings: Settings,
     host: Host,
-    /// Known once the first call has made the heap.
-    pub(super) has_fixed_buffer: Option<bool>,
     /// How many calls have been made.
     pub(super) calls: usize,
     /// The numbers of those that ran out of memory.
@@ -54,7 +52,6 @@ impl Walker {
             allocator: allocator.clone(),
             settings,
             host: Host::new(allocator, settings.timeout)?,
-            has_fixed_buffer: None,
             calls: 0,
             failures: Vec::new(),
             forced_moves: 0,
@@ -76,7 +73,7 @@ impl Walker {
     ) -> Result<Frame> {
         let view = self.ask(calls, true, progress)?;
         let is_from_outside = self.allocator.is_outside();
-        let has_no_break = self.has_fixed_buffer == Some(true) || self.allocator.has_handles();
+        let has_no_break = self.allocator.has_fixed_buffer() || self.allocator.has_handles();
         let mut frame = Frame {
             arrows: self.allocator.arrows(),
             has_break: !has_no_break && !is_from_outside,
@@ -98,7 +95,7 @@ impl Walker {
             let Some(index) = frame.block_at(piece.offset) else {
                 continue;
             };
-            let name = piece.name.map(|name| names.text(name).to_owned());
+            let name = piece.name.and_then(|name| names.label(name, self.calls));
             let block = &mut frame.blocks[index];
             if block.state == State::Opaque {
                 frame.hidden.push(Block {
@@ -133,13 +130,13 @@ impl Walker {
         with_blocks: bool,
         progress: &mut dyn FnMut(usize),
     ) -> Result<View> {
-        if self.has_fixed_buffer.is_none() {
+        if self.calls == 0 {
             let setup = Setup {
                 step: self.settings.step,
                 fit: self.allocator.chosen_fit(),
                 is_timed: false,
             };
-            self.has_fixed_buffer = Some(self.host.start(setup, self.settings.step)?);
+            self.host.start(setup)?;
         }
         let request = Request::Walk {
             calls: calls.to_vec(),

@@ -21,7 +21,14 @@ pub fn stdout(run: &Assert) -> String {
 }
 
 pub fn stderr(run: &Assert) -> String {
-    String::from_utf8_lossy(&run.get_output().stderr).into_owned()
+    without_progress(&run.get_output().stderr)
+}
+
+/// Whether a build is slow enough to show its progress depends on the machine.
+pub fn without_progress(messages: &[u8]) -> String {
+    let messages = String::from_utf8_lossy(messages);
+    let lines = messages.split_inclusive('\n');
+    lines.filter(|line| !line.starts_with("building")).collect()
 }
 
 /// What a command prints, given `input`. It must succeed.
