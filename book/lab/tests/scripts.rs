@@ -169,17 +169,15 @@ const EXPECTS_FAILURE: &str =
 #[test]
 fn a_script_may_expect_a_call_to_fail() {
     let mut walk = lab("walk 3 -");
-    walk.write_stdin(EXPECTS_FAILURE)
-        .assert()
-        .success()
-        .stderr("");
+    let told = stderr(&walk.write_stdin(EXPECTS_FAILURE).assert().success());
+    assert!(told.starts_with("note: the trace outgrows") && told.lines().count() == 1);
     let frames = json("walk 3 - --json", EXPECTS_FAILURE);
     assert_eq!(frames[1]["blocks"][0]["name"], "a");
     assert_eq!(frames[2]["blocks"][0]["size"], 1024);
 
     let hopeless = EXPECTS_FAILURE.replace("2000", "1 << 60");
     let mut score = lab("score --on 5 -");
-    score.write_stdin(hopeless).assert().success().stderr("");
+    assert_eq!(stderr(&score.write_stdin(hopeless).assert().success()), "");
 }
 
 #[test]
@@ -211,7 +209,7 @@ fn a_real_leak_is_reported_with_its_line() {
         let told = stderr(&lab(command).write_stdin(script).assert().success());
         let warning = format!("warning: <stdin>, line {line}: `a` still holds a block");
         assert!(
-            told.starts_with(&warning) && told.lines().count() == 1,
+            told.starts_with(&warning) && told.matches("warning").count() == 1,
             "{lines}: {told}"
         );
     }

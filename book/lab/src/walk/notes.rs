@@ -7,6 +7,8 @@ use crate::trace::Trace;
 
 /// Output of this many bytes gets a warning.
 const LARGE: usize = 100_000_000;
+/// To grow is no news, until a heap needs this many steps.
+const MANY_STEPS: u64 = 16;
 
 pub const FROM_OUTSIDE: &str = "\
 From outside we see only addresses. The blocks are the live payloads, and what
@@ -41,7 +43,7 @@ pub fn note_departures(trace: &Trace, walker: &Walker, failures_shown: usize) {
     host::note_forced_moves(&trace.label, walker.forced_moves);
 }
 
-/// Says so if the trace needs more than one step, and the user may not expect that.
+/// Says so if the trace outgrows a fixed buffer, or is far too large for the book's scale.
 pub fn note_outgrowing(
     trace: &Trace,
     allocator: &Allocator,
@@ -66,7 +68,7 @@ pub fn note_outgrowing(
                  {advice}"
             );
         }
-    } else if live > step as u64
+    } else if live > MANY_STEPS * step as u64
         && chosen_step.is_none()
         && !allocator.is_outside()
         && !allocator.has_handles()
