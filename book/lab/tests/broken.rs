@@ -111,6 +111,15 @@ fn a_broken_invariant_is_named_at_its_call_even_if_that_gets_no_frame() {
 }
 
 #[test]
+fn a_broken_heap_is_not_passed_off_as_a_full_one() {
+    let mut score = lab("score --on tests/broken -");
+    let run = score
+        .write_stdin(script(110) + "c = malloc(1 << 60)")
+        .assert();
+    assert!(stderr(&run.code(1)).contains("invariant 9 does not hold"));
+}
+
+#[test]
 fn what_a_heap_says_about_itself_is_not_taken_on_trust() {
     let message = |command, size| stderr(&lab(command).write_stdin(script(size)).assert().code(1));
     assert!(message("walk tests/broken -", 111).contains("before the end of the last one"));

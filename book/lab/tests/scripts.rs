@@ -48,7 +48,7 @@ int main(int argc, char *argv[])
          b = aligned_alloc(64, 1024); malloc(24); free(a); free(a); free(NULL); free(NULL); free(e)"
     );
     let mut walk = lab("walk 5 -");
-    walk.write_stdin(program).assert().success().stderr("");
+    assert_eq!(stderr(&walk.write_stdin(program).assert().success()), "");
 }
 
 #[test]

@@ -95,7 +95,12 @@ fn run(
         let heap = verifier.replay().heap();
         figures.peak_table = figures.peak_table.max(heap.table_size());
         match outcome {
-            Outcome::OutOfMemory => return Err(End::OutOfMemory),
+            Outcome::OutOfMemory => {
+                // A heap may be full only because it is broken.
+                pulse::begin(Task::Check);
+                heap.check().map_err(incorrect)?;
+                return Err(End::OutOfMemory);
+            }
             Outcome::Allocated(mut new) if has_fixed_buffer => {
                 new.size = new.size.max(1);
                 heap.pieces(new, &mut |piece| {

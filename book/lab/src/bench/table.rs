@@ -44,7 +44,11 @@ pub fn render(results: &Results, width: usize) -> String {
     {
         text += "\nA mean with > counts each timeout at the limit. One with † leaves out the loads that did not finish.\n";
     }
-    text
+    let fit = |line: &str| match line.starts_with('|') {
+        true => format!("{line}\n"),
+        false => textwrap::fill(line, width) + "\n",
+    };
+    text.lines().map(fit).collect()
 }
 
 /// Such as `0.56`, or `>12.30†` if loads timed out and ran out of memory.

@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use super::Row;
 use super::table::{Line, columns, percent, rate};
+use crate::host::Cause;
 
 /// One allocator. These fields are a published format.
 ///
@@ -14,6 +15,8 @@ pub struct Standing {
     allocator: String,
     #[serde(skip)]
     label: String,
+    #[serde(skip)]
+    first_stop: Option<Cause>,
     traces: usize,
     finished: usize,
     utilisation: Option<f64>,
@@ -51,6 +54,9 @@ impl Standing {
         Standing {
             allocator: rows[0].allocator.to_string(),
             label: rows[0].allocator.label(),
+            first_stop: rows
+                .iter()
+                .find_map(|row| Some(row.result.as_ref().err()?.cause)),
             traces: rows.len(),
             finished,
             utilisation: mean(Row::utilisation),
@@ -64,11 +70,9 @@ impl Standing {
 
 pub fn table(standings: &[Standing]) -> String {
     let line = |it: &Standing| {
-        if it.finished < it.traces {
-            let remark = format!(
-                "finished {} of {}, so it has no rank",
-                it.finished, it.traces
-            );
+        if let Some(cause) = it.first_stop {
+            let (finished, traces, cause) = (it.finished, it.traces, cause.word());
+            let remark = format!("{cause}: finished {finished} of {traces}, so it has no rank");
             return Line::new([Some(it.label.clone())], remark);
         }
         let cells = [
