@@ -5,7 +5,6 @@ mod common;
 use common::{assert_refused, json, lab, output, stdout};
 use heaplab::allocator::Allocator;
 use heaplab::score::{Figures, Settings, bundled, score};
-use heaplab::trace::Trace;
 use serde_json::json;
 
 fn figures(trace: &str, contender: &str) -> Figures {
@@ -79,7 +78,7 @@ fn huge_blocks_are_not_touched() {
     let script = "s = malloc(8)\na = calloc(36, 1_000_000_000)\nb = malloc(8)\n\
                   a = realloc(a, 37_000_000_000)\ns = realloc(s, 9_000_000_000)\n\
                   a = realloc(a, 700)\nfree(a)";
-    let trace = Trace::parse("huge", script).unwrap();
+    let trace = heaplab::trace::Trace::parse("huge", script).unwrap();
     assert_eq!(trace.names.peak_live(), 46_000_000_008);
     for contender in Allocator::all() {
         let row = score(&trace, &contender, &Settings::UNTIMED).unwrap();

@@ -212,3 +212,15 @@ fn a_warning_comes_before_very_much_output() {
     assert!(messages("1").starts_with("warning: this walk may write about "));
     assert_eq!(messages("100"), "");
 }
+
+#[test]
+fn the_rows_of_a_large_heap_fit_in_80_columns() {
+    let script = "a = malloc(1 << 30)\nb = malloc(8)\nc = malloc(8)\nd = malloc(8)\n\
+                  e = malloc(8)\nfree(b)\nfree(d)";
+    let walk = output("walk 5 -", script);
+    assert!(walk.lines().all(|line| line.len() <= 80), "{walk}");
+    assert!(
+        walk.lines()
+            .any(|line| line.trim_start().starts_with("next_free="))
+    );
+}

@@ -15,7 +15,7 @@ pub const RUNAWAY: i32 = 86;
 const ALLOWANCE: u64 = 1 << 30;
 /// Only the ends of a large block are touched, but each may cost a huge page.
 const MOST_TOUCHED: usize = 4 << 20;
-const MICROSECONDS: libc::suseconds_t = 50_000;
+const MICROSECONDS: u16 = 50_000;
 
 static LAB: AtomicI32 = AtomicI32::new(0);
 static LIMIT: AtomicU64 = AtomicU64::new(0);
@@ -34,8 +34,8 @@ pub(crate) fn start() {
         action.sa_flags = libc::SA_RESTART;
         libc::sigaction(libc::SIGALRM, &action, null_mut());
         let mut timer: libc::itimerval = zeroed();
-        timer.it_value.tv_usec = MICROSECONDS;
-        timer.it_interval.tv_usec = MICROSECONDS;
+        timer.it_value.tv_usec = MICROSECONDS.into();
+        timer.it_interval.tv_usec = MICROSECONDS.into();
         libc::setitimer(libc::ITIMER_REAL, &timer, null_mut());
     }
 }

@@ -1,10 +1,9 @@
 //! Gets the program that is an allocator's host: one that the lab carries, if the
 //! sources are as they were or are not there, or else one built from them.
 
-use std::fs::OpenOptions;
-use std::io::Write;
-use std::os::unix::fs::OpenOptionsExt;
-use std::path::PathBuf;
+use std::fs::{self, Permissions};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use tempfile::TempDir;
@@ -63,17 +62,28 @@ impl Program {
 }
 
 impl Carried {
+    /// Writes it into the checkout's `target`, or else into a temporary folder.
     fn unpack(&self) -> Result<Program> {
+        let kept = build::target_dir(None).map(|target| target.join("hosts/carried"));
+        if let Ok(path) = kept.and_then(|folder| self.write_into(&folder)) {
+            return Ok(Program {
+                path,
+                _unpacked_in: None,
+            });
+        }
         let folder =
             TempDir::with_prefix("heaplab-").context("cannot create a temporary folder")?;
-        let path = folder.path().join("host");
-        let mut options = OpenOptions::new();
-        let file = options.write(true).create_new(true).mode(0o700).open(&path);
-        file.and_then(|mut file| file.write_all(self.program))
-            .with_context(|| format!("cannot write {}", path.display()))?;
         Ok(Program {
-            path,
+            path: self.write_into(folder.path())?,
             _unpacked_in: Some(folder),
         })
+    }
+
+    fn write_into(&self, folder: &Path) -> Result<PathBuf> {
+        let path = folder.join(format!("host-{:016x}", project::hash(&self.program)));
+        project::update(&path, self.program)
+            .and_then(|()| fs::set_permissions(&path, Permissions::from_mode(0o755)))
+            .with_context(|| format!("cannot write {}", path.display()))?;
+        Ok(path)
     }
 }

@@ -121,7 +121,7 @@ pub fn write(
         None => (OUTSIDE_MAIN, String::new()),
         Some(package) if package.name == SCATTER => (SCATTER_MAIN, dependency(SCATTER, package)),
         Some(package) => {
-            update(&dir.join("src/fit.rs"), &fit_module(&package.fits()))?;
+            update(&dir.join("src/fit.rs"), fit_module(&package.fits()))?;
             (STAGE_MAIN, dependency("stage", package))
         }
     };
@@ -143,7 +143,7 @@ panic = "abort"
         toml_string(&name)
     );
     update(&dir.join("src/main.rs"), main)?;
-    update(&dir.join("Cargo.toml"), &manifest)?;
+    update(&dir.join("Cargo.toml"), manifest)?;
     // Cargo drops the packages that this project does not need.
     if !dir.join("Cargo.lock").exists() {
         update(&dir.join("Cargo.lock"), LOCK)?;
@@ -179,18 +179,18 @@ fn toml_string(text: &str) -> String {
 
 /// Writes a file only if it differs, since Cargo rebuilds what has been written,
 /// and in one step, since another lab may be building from it.
-fn update(path: &Path, text: &str) -> io::Result<()> {
-    if fs::read(path).is_ok_and(|old| old == text.as_bytes()) {
+pub fn update(path: &Path, contents: impl AsRef<[u8]>) -> io::Result<()> {
+    if fs::read(path).is_ok_and(|old| old == contents.as_ref()) {
         return Ok(());
     }
     let writer = hash(&(std::process::id(), std::thread::current().id()));
     let new = path.with_extension(format!("{writer:x}"));
     fs::create_dir_all(path.parent().unwrap_or(path))?;
-    fs::write(&new, text)?;
+    fs::write(&new, contents)?;
     fs::rename(new, path)
 }
 
-fn hash(value: &impl Hash) -> u64 {
+pub fn hash(value: &impl Hash) -> u64 {
     let mut hasher = DefaultHasher::new();
     value.hash(&mut hasher);
     hasher.finish()

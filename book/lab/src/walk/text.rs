@@ -79,14 +79,15 @@ impl Text<'_> {
                 ..
             } = block;
             let name = block.name.as_deref().unwrap_or("-");
-            let links: Vec<String> = block
-                .links
-                .iter()
-                .map(|link| link_text(link, "="))
-                .collect();
-            let links = links.join(" ");
-            let row =
-                format!("  {offset:>wide$}  {size:>wide$}  {state:7}  {name:name_wide$}  {links}");
+            let start = format!("  {offset:>wide$}  {size:>wide$}  {state:7}  {name:name_wide$} ");
+            let mut row = start.clone();
+            for link in block.links.iter().map(|link| link_text(link, "=")) {
+                if row.len() + 1 + link.len() > WIDTH && row.len() > start.len() {
+                    writeln!(f, "{row}")?;
+                    row = " ".repeat(start.len());
+                }
+                row = row + " " + &link;
+            }
             writeln!(f, "{}", row.trim_end())?;
         }
         left_out(f, above)
