@@ -66,7 +66,7 @@ impl Heap {
     ) -> Option<NonNull<u8>> {
         // The old size is unknown, but the block cannot reach past the heap's end.
         let old = self.memory.at(payload.addr().get());
-        let capacity = self.end - old.addr().get();
+        let capacity = self.memory.unbroken(old.addr().get(), self.end);
         let new = self.allocate(size, align)?;
         // SAFETY: the bytes read lie below the heap's old end, and the new
         // payload, which holds `size` bytes, lies above it.

@@ -293,6 +293,6 @@ impl Heap {
     /// Whether a header at this address would be aligned and inside the heap.
     pub(crate) fn could_start_block(&self, start: usize) -> bool {
         let last_start = self.end.saturating_sub(MIN_BLOCK);
-        start.is_multiple_of(ALIGN) && (self.memory.start()..=last_start).contains(&start)
+        start.is_multiple_of(ALIGN) && start <= last_start && self.memory.covers(start)
     }
 }

@@ -3,7 +3,8 @@
 //! They get their C names only in the library for `LD_PRELOAD`, built with
 //!
 //! ```text
-//! cargo rustc --lib --release --crate-type cdylib -- --cfg preload -C panic=abort
+//! cargo rustc --lib --release --crate-type cdylib -- \
+//!     --cfg preload -C panic=abort -C link-arg=-Wl,-z,initfirst
 //! ```
 //!
 //! That is a `cfg` and not a Cargo feature, so that no other crate in a build
@@ -17,8 +18,10 @@ use std::fmt::Write;
 use std::ptr::{self, NonNull};
 
 use super::abort::Fd;
+use super::kernel::page_size;
 use super::lock::with_heap;
-use super::memory::{ALIGN, page_size};
+use super::memory::ALIGN;
+use crate::Heap;
 
 #[cfg_attr(preload, unsafe(no_mangle))]
 extern "C" fn malloc(size: usize) -> *mut c_void {
@@ -38,7 +41,9 @@ unsafe extern "C" fn free(payload: *mut c_void) {
 
 #[cfg_attr(preload, unsafe(no_mangle))]
 extern "C" fn calloc(count: usize, size: usize) -> *mut c_void {
-    or_enomem(with_heap(|heap| heap.allocate_zeroed(count, size, ALIGN)))
+    or_enomem(on_any_break(|heap| {
+        heap.allocate_zeroed(count, size, ALIGN)
+    }))
 }
 
 #[cfg_attr(preload, unsafe(no_mangle))]
@@ -53,7 +58,7 @@ unsafe extern "C" fn realloc(payload: *mut c_void, size: usize) -> *mut c_void {
     }
     // SAFETY: the caller passes a live allocation. (Stage 1 also asks that no
     // other thread is writing, which C cannot promise: see its chapter.)
-    let moved = with_heap(|heap| unsafe { heap.reallocate(payload, size, ALIGN) });
+    let moved = on_any_break(|heap| unsafe { heap.reallocate(payload, size, ALIGN) });
     or_enomem(moved)
 }
 
@@ -108,7 +113,19 @@ unsafe extern "C" fn malloc_usable_size(payload: *mut c_void) -> usize {
 }
 
 fn allocate(size: usize, align: usize) -> Option<NonNull<u8>> {
-    with_heap(|heap| heap.allocate(size, align))
+    on_any_break(|heap| heap.allocate(size, align))
+}
+
+/// Makes the call, and makes it again if all that it lacked was a break that can rise.
+fn on_any_break(call: impl Fn(&mut Heap) -> Option<NonNull<u8>>) -> Option<NonNull<u8>> {
+    with_heap(|heap| {
+        loop {
+            let payload = call(heap);
+            if payload.is_some() || !heap.memory().leave_blocked_break() {
+                return payload;
+            }
+        }
+    })
 }
 
 fn or_enomem(payload: Option<NonNull<u8>>) -> *mut c_void {

@@ -6,9 +6,9 @@ use std::ptr::NonNull;
 use crate::bins::Bins;
 use crate::block::{Block, HEADER, MIN_BLOCK, SKEW};
 use crate::block::{alignment, block_size, padding, with_padding};
-use crate::mapped::Mappings;
+use crate::mapped::{Mappings, zero};
 use crate::plumbing::abort::abort;
-use crate::plumbing::memory::page_size;
+use crate::plumbing::kernel::page_size;
 use crate::{ALIGN, Memory};
 
 /// A heap of its own, to drive and to walk. `{}` prints it.
@@ -68,7 +68,7 @@ impl Heap {
         // A new mapping is zero already, and costs no memory until it is touched.
         if self.mapping_of(payload).is_none() {
             // SAFETY: the payload holds `size` bytes, and nobody else has it yet.
-            unsafe { payload.write_bytes(0, size) };
+            unsafe { zero(payload, size) };
         }
         Some(payload)
     }
@@ -366,6 +366,6 @@ impl Heap {
     /// Whether a header at this address would be aligned and inside the heap.
     pub(crate) fn could_start_block(&self, start: usize) -> bool {
         let last_start = self.end.saturating_sub(MIN_BLOCK);
-        start % ALIGN == SKEW && (self.memory.start()..=last_start).contains(&start)
+        start % ALIGN == SKEW && start <= last_start && self.memory.covers(start)
     }
 }

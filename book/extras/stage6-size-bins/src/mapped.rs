@@ -8,7 +8,7 @@ use std::ptr::{self, NonNull};
 
 use libc::{MAP_ANON, MAP_FAILED, MAP_PRIVATE, PROT_READ, PROT_WRITE};
 
-use crate::plumbing::memory::page_size;
+use crate::plumbing::kernel::page_size;
 
 /// A smaller block is not worth two system calls and a fault for every page.
 const LARGE: usize = 256 * 1024;
@@ -114,6 +114,51 @@ impl Drop for Mappings {
             unsafe { self.unmap(0) };
         }
     }
+}
+
+/// Makes `size` bytes zero, without touching a page that has no memory yet.
+///
+/// # Safety
+///
+/// The bytes must be the caller's, in memory from the break or from `mmap`.
+pub unsafe fn zero(start: NonNull<u8>, size: usize) {
+    let mut done = 0;
+    // Below this, asking the kernel takes about as long as writing.
+    if cfg!(target_os = "linux") && size >= 64 * 1024 {
+        let (page, mut answers) = (page_size(), [0u8; 512]);
+        done = start.align_offset(page);
+        // SAFETY: every range lies within the caller's bytes, and `mincore`
+        // writes one answer for each page that it is asked about.
+        unsafe {
+            start.write_bytes(0, done);
+            while let count @ 1.. = answers.len().min((size - done) / page) {
+                let pages = start.add(done).as_ptr().cast();
+                // If this fails, any answers will do: both ways give zeroes.
+                libc::mincore(pages, count * page, answers.as_mut_ptr().cast());
+                for run in answers[..count].chunk_by(u8::eq) {
+                    let (pages, bytes) = (start.add(done), run.len() * page);
+                    // A page with no memory may have contents in swap.
+                    if run[0] & 1 != 0 || !discard(pages, bytes) {
+                        pages.write_bytes(0, bytes);
+                    }
+                    done += bytes;
+                }
+            }
+        }
+    }
+    // SAFETY: these are the last of the caller's bytes.
+    unsafe { start.add(done).write_bytes(0, size - done) };
+}
+
+/// Gives the system the memory behind some whole pages. The addresses stay ours,
+/// and on Linux they hold zeroes when they are next touched.
+///
+/// # Safety
+///
+/// The pages must be the caller's, and their contents unwanted.
+pub unsafe fn discard(pages: NonNull<u8>, bytes: usize) -> bool {
+    // SAFETY: passed on to the caller.
+    unsafe { libc::madvise(pages.as_ptr().cast(), bytes, libc::MADV_DONTNEED) == 0 }
 }
 
 /// What `mmap` or `mremap` made, unless it failed.

@@ -3,9 +3,10 @@
 //! The lock is a pthread mutex. `std::sync::Mutex` allocates on some systems,
 //! and cannot be locked by one function and unlocked by another.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::abort::abort;
+use super::glibc::{self, is_only_thread};
 use crate::Heap;
 
 static mut MUTEX: libc::pthread_mutex_t = libc::PTHREAD_MUTEX_INITIALIZER;
@@ -19,7 +20,6 @@ static FORKING: AtomicUsize = AtomicUsize::new(0);
 
 /// Runs `work` on the process's heap, while other threads wait their turn.
 pub fn with_heap<R>(work: impl FnOnce(&mut Heap) -> R) -> R {
-    register_fork_handlers();
     let me = this_thread();
     if INSIDE.load(Relaxed) == me {
         // Waiting for our own lock would hang. A panic also ends here, since
@@ -52,23 +52,28 @@ pub fn with_heap<R>(work: impl FnOnce(&mut Heap) -> R) -> R {
 /// `fork` copies only the calling thread. Were another one inside the heap,
 /// the child would get a half-changed heap and a lock that nobody will open.
 /// So the forking thread takes the lock first, and both sides unlock after.
-fn register_fork_handlers() {
+pub fn register_fork_handlers() {
     extern "C" fn before() {
-        lock();
-        FORKING.store(this_thread(), Relaxed);
+        // A lone thread may be forking in a signal handler, from inside `malloc`.
+        if !is_only_thread() {
+            // Threads allocate while they hold stdio's locks, so those come first.
+            glibc::lock_streams();
+            lock();
+            FORKING.store(this_thread(), Relaxed);
+        }
     }
-    unsafe extern "C" fn after() {
-        FORKING.store(0, Relaxed);
-        // SAFETY: `before` locked it, in this thread or the one it is a copy of.
-        unsafe { unlock() };
+    extern "C" fn after<const IN_CHILD: bool>() {
+        if FORKING.load(Relaxed) == this_thread() {
+            FORKING.store(0, Relaxed);
+            // SAFETY: `before` took both, in this thread or the one it is a copy of.
+            unsafe {
+                unlock();
+                glibc::unlock_streams(IN_CHILD);
+            }
+        }
     }
-    // `Relaxed`: the flag only picks who registers, and guards no data. It is
-    // set first because `pthread_atfork` may allocate.
-    static REGISTERED: AtomicBool = AtomicBool::new(false);
-    if !REGISTERED.load(Relaxed) && !REGISTERED.swap(true, Relaxed) {
-        // SAFETY: `fork` runs `after` only once it has run `before`.
-        unsafe { libc::pthread_atfork(Some(before), Some(after), Some(after)) };
-    }
+    // SAFETY: the handlers are safe functions.
+    unsafe { libc::pthread_atfork(Some(before), Some(after::<false>), Some(after::<true>)) };
 }
 
 fn this_thread() -> usize {

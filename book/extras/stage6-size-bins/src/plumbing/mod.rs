@@ -9,12 +9,15 @@
 pub mod abort;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod c_api;
+mod glibc;
 pub mod global;
+pub mod kernel;
 mod lock;
 pub mod memory;
 pub mod meter;
 mod print;
 pub mod report;
+mod start;
 
 #[cfg(all(preload, not(all(target_os = "linux", target_env = "gnu"))))]
 compile_error!("the preload library needs Linux with glibc");
