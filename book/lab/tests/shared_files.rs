@@ -59,6 +59,7 @@ fn every_stage_faces_the_same_contract() {
         "contract",
         "global",
         "model",
+        "process",
         "programs",
         "common/load",
         "common/model",
@@ -68,4 +69,62 @@ fn every_stage_faces_the_same_contract() {
     }
     // Stage 1 has no header with which to notice misuse.
     assert_identical(&STAGES[1..], "tests/misuse.rs");
+}
+
+const STAGE6: &str = "book/extras/stage6-size-bins";
+const STAGE7: &str = "book/extras/stage7-thread-cache";
+
+#[test]
+fn the_later_stages_keep_the_files_that_their_lessons_leave_alone() {
+    let text = |stage, folder, file| {
+        contents(stage, &format!("src/{folder}/{file}.rs"))
+            .pop_first()
+            .unwrap()
+            .1
+    };
+    let moved = ["abort", "kernel", "memory", "meter", "report"].map(|file| (file, "system"));
+    for (file, folder) in moved
+        .into_iter()
+        .chain([("glibc", "plumbing"), ("tour", "plumbing")])
+    {
+        let original = text(STAGES[0], "plumbing", file);
+        assert!(
+            text(STAGE6, "plumbing", file) == original,
+            "stage 6's {file}.rs differs"
+        );
+        assert!(
+            text(STAGE7, folder, file) == original,
+            "stage 7's {file}.rs differs"
+        );
+    }
+    assert_identical(&[STAGES[0], STAGE6, STAGE7], "tests/process.rs");
+}
+
+#[test]
+fn stage7s_layers_point_one_way() {
+    let layers = ["system", "blocks", "pages", "cache", "plumbing"];
+    for (height, layer) in layers.iter().enumerate() {
+        for (file, text) in contents(STAGE7, &format!("src/{layer}")) {
+            // `lib.rs` gives two of the top layer's types a shorter path.
+            let above = layers[height + 1..].iter().flat_map(|name| match *name {
+                "plumbing" => vec!["plumbing", "Heap", "Allocator"],
+                name => vec![name],
+            });
+            let paths: Vec<_> = text
+                .split("crate::")
+                .skip(1)
+                .filter_map(|rest| rest.split([';', '(', '\n']).next())
+                .collect();
+            for name in above {
+                let is_used = |path: &&str| {
+                    path.split(|c: char| !c.is_alphanumeric())
+                        .any(|word| word == name)
+                };
+                assert!(
+                    !paths.iter().any(is_used),
+                    "{file} uses {name}, which is above it"
+                );
+            }
+        }
+    }
 }

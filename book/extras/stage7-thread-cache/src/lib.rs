@@ -1,9 +1,8 @@
 //! Stage 7: pages of small blocks for each thread.
 //!
-//! **What it adds.** A small request is served from a *page*: a block that one
-//! thread owns, cut into *slots* of one size. That takes no lock, no header and
-//! no search. A slot freed by another thread goes back through the owner's
-//! inbox, and memory goes back to the system after a peak.
+//! **What it adds.** A *page* is a block that is cut into *slots* of one size. Each
+//! thread keeps some free slots in a *cache*, so most calls take no lock, no header
+//! and no search. Memory goes back to the system after a peak.
 //!
 //! ```
 //! use stage7::{ALIGN, Heap, Memory};
@@ -14,13 +13,21 @@
 //! assert_eq!(heap.memory().stats().searches, 1); // for the page
 //! ```
 //!
-//! **What it still cannot do.** One live slot keeps a whole page. Slots freed to
-//! a sleeping thread wait until it next allocates, and the spare slots of a
-//! thread that has ended wait for a new one. Requests above 32 KiB share one lock.
+//! **What it still cannot do.** One slot, in use or in a cache, keeps a whole page.
+//! A sleeping thread keeps its cache. Batches of slots, and requests above 256 KiB,
+//! share one lock.
 //!
-//! Read `page.rs`, `table.rs`, `cache.rs`, `inbox.rs` and `thread.rs`, then
-//! [`Heap`] in `heap.rs`. To run a whole Rust program on this stage, make
-//! [`Allocator`] its global allocator:
+//! The folders are layers, and each uses only those below it. Read them upwards:
+//!
+//! | folder | is |
+//! |---|---|
+//! | `plumbing` | the ways in: C's functions, `GlobalAlloc`, and a lone [`Heap`] |
+//! | `cache` | the calls themselves, and the slots that they keep at hand |
+//! | `pages` | slots, and the table that finds their page |
+//! | `blocks` | stage 6, and when to give memory back |
+//! | `system` | memory from the system |
+//!
+//! To run a whole Rust program on this stage, make [`Allocator`] its global allocator:
 //!
 //! ```
 //! #[global_allocator]
@@ -31,30 +38,17 @@
 //! assert_eq!(A.check(), Ok(()));
 //! ```
 
-mod bins;
-mod block;
+mod blocks;
 mod cache;
-mod heap;
-mod inbox;
-mod mapped;
-mod page;
+mod pages;
 mod plumbing;
-mod resize;
-mod slots;
-mod supply;
-mod table;
-mod thread;
-mod tide;
-mod walk;
+mod system;
 
-// `inbox.rs` takes its atomics from here, so that a test can give it others.
-use std::sync::atomic;
-
-pub use heap::Heap;
 pub use plumbing::global::Allocator;
-pub use plumbing::memory::{ALIGN, Memory};
-pub use plumbing::meter::Stats;
-pub use plumbing::report::{Broken, Row, State};
+pub use plumbing::lone::Heap;
+pub use system::memory::{ALIGN, Memory};
+pub use system::meter::Stats;
+pub use system::report::{Broken, Row, State};
 
 /// The memory under the process's heap.
 ///

@@ -20,7 +20,7 @@ fn main() {
     tour.say("Another size gets another page, and a larger request gets a block.");
     tour.malloc("d", 128);
     tour.malloc("e", 500);
-    tour.say("An empty page becomes a free block again.");
+    tour.say("A freed slot waits in the cache, and so its page stays.");
     tour.free("d");
 
     let mut tour = scene("What defeats it: one slot keeps a whole page");

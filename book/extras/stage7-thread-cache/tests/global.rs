@@ -81,7 +81,7 @@ fn fork_under_load() {
 /// own. So in `fork_under_load` they run while the lock is held for `fork`.
 #[cfg(target_os = "linux")]
 #[used]
-#[unsafe(link_section = ".init_array")]
+#[unsafe(link_section = ".init_array.00050")]
 static BEFORE_MAIN: extern "C" fn() = {
     extern "C" fn allocate() {
         std::hint::black_box(Vec::<u8>::with_capacity(5000));

@@ -13,24 +13,9 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::mpsc::{channel, sync_channel};
 use std::thread;
 
-use common::preload::{on_stage, preloaded};
+use common::preload::{on_stage, preloaded, resident};
 
 const MIB: usize = 1 << 20;
-
-/// The process's resident memory, in MiB.
-fn resident() -> usize {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap();
-    let line = status
-        .lines()
-        .find(|line| line.starts_with("VmRSS:"))
-        .unwrap();
-    line.split_whitespace()
-        .nth(1)
-        .unwrap()
-        .parse::<usize>()
-        .unwrap()
-        / 1024
-}
 
 fn blocks(bytes: usize, size: usize) -> Vec<Vec<u8>> {
     black_box((0..bytes / size).map(|_| vec![size as u8; size]).collect())

@@ -16,7 +16,7 @@ fn a_slot_fits_its_request_closely_and_is_aligned() {
             let rounded = size.max(1).next_multiple_of(align);
             assert!(payload.addr().get().is_multiple_of(align));
             assert!(
-                usable >= size && usable <= rounded + rounded / 16,
+                usable >= size && usable <= (rounded + rounded / 16).max(rounded + 40),
                 "{usable} for {size}"
             );
             // SAFETY: as above.
@@ -29,11 +29,52 @@ fn a_slot_fits_its_request_closely_and_is_aligned() {
 #[test]
 fn an_empty_page_becomes_a_free_block() {
     let mut model = Model::small();
-    let slots: Vec<_> = (0..4 * 7).map(|_| model.malloc(128)).collect();
+    let slots: Vec<_> = (0..40 * 7).map(|_| model.malloc(128)).collect();
     assert_eq!(model.heap.offset_of(slots[3 * 7]), 3 * 1024 + 8);
-    slots[7..3 * 7].iter().for_each(|&slot| model.free(slot));
-    assert!(model.blocks().contains(&(2048, State::Free)));
-    assert_eq!(model.malloc(2040), slots[7]);
+    // The cache has room for no more than 128 of them.
+    slots[7..39 * 7].iter().for_each(|&slot| model.free(slot));
+    let free_blocks = model.blocks().into_iter().filter(|block| block.0 >= 1024);
+    assert!(free_blocks.map(|block| block.0).sum::<usize>() >= 19 * 1024);
+}
+
+#[test]
+fn a_cache_gives_up_its_slots_when_memory_goes_back() {
+    let mut model = Model::small();
+    (1..=128).for_each(|size| _ = model.malloc(size));
+    let peak = model.malloc(100_000);
+    let slots = model.live().into_iter().filter(|&payload| payload != peak);
+    slots.for_each(|slot| model.free(slot));
+    model.free(peak);
+    assert!(model.heap.walk().map(|row| row.state).eq([State::Free]));
+}
+
+#[test]
+fn a_size_gets_a_page_only_once_it_is_in_demand() {
+    let mut heap = Heap::new(Memory::private(1 << 30).with_step(Memory::PROGRAM_STEP));
+    let mut usable = || {
+        let payload = heap.allocate(512, ALIGN).unwrap();
+        // SAFETY: it is live.
+        unsafe { heap.usable_size(payload) }
+    };
+    // Class 31 waits for 24 visits. A block has 8 bytes to spare, and a slot none.
+    assert!((0..24).all(|_| usable() == 520));
+    assert_eq!(usable(), 512);
+}
+
+#[test]
+fn every_class_fills_pages_and_gives_them_back() {
+    let mut heap = Heap::new(Memory::private(1 << 32).with_step(Memory::PROGRAM_STEP));
+    for size in (4..=16).flat_map(|bits| [1 << bits, 3 << bits >> 2]) {
+        let payloads: Vec<_> = (0..400)
+            .map(|_| heap.allocate(size, ALIGN).unwrap())
+            .collect();
+        assert_eq!(heap.check(), Ok(()));
+        // SAFETY: each is live, and is freed once.
+        payloads
+            .into_iter()
+            .for_each(|payload| unsafe { heap.free(payload) });
+        assert!(heap.walk().all(|row| row.state == State::Free));
+    }
 }
 
 #[test]
@@ -60,7 +101,7 @@ fn a_peak_on_top_of_a_larger_heap_goes_back() {
         .iter()
         .rev()
         .for_each(|&block| unsafe { heap.free(block) });
-    assert!(heap.size() < 1200 * MIB, "{} MiB", heap.size() / MIB);
+    assert!(heap.size() < 1300 * MIB, "{} MiB", heap.size() / MIB);
 }
 
 #[test]

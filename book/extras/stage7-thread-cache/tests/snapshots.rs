@@ -39,7 +39,7 @@ fn each_class_has_its_own_pages() {
 }
 
 #[test]
-fn freed_slots_wait_until_the_ready_ones_run_out() {
+fn the_slot_freed_last_is_used_first() {
     let walk = walk(|tour| {
         tour.malloc("a", 24);
         tour.malloc("b", 24);
@@ -54,12 +54,12 @@ fn freed_slots_wait_until_the_ready_ones_run_out() {
 }
 
 #[test]
-fn an_empty_page_goes_back() {
+fn a_page_goes_back_with_the_tide() {
     let walk = walk(|tour| {
         tour.malloc("a", 128);
-        tour.malloc("b", 300);
+        tour.malloc("b", 3000);
         tour.free("a");
-        tour.malloc("c", 1000);
+        tour.free("b");
     });
     assert_snapshot!(walk);
 }

@@ -3,7 +3,8 @@
 //! They get their C names only in the library for `LD_PRELOAD`, built with
 //!
 //! ```text
-//! cargo rustc --lib --release --crate-type cdylib -- --cfg preload -C panic=abort
+//! cargo rustc --lib --release --crate-type cdylib -- \
+//!     --cfg preload -C panic=abort -C link-arg=-Wl,-z,initfirst
 //! ```
 //!
 //! That is a `cfg` and not a Cargo feature, so that no other crate in a build
@@ -16,10 +17,13 @@ use std::ffi::{CStr, c_int, c_void};
 use std::fmt::Write;
 use std::ptr::{self, NonNull};
 
-use super::abort::Fd;
 use super::lock::with_heap;
-use super::memory::{ALIGN, page_size};
-use crate::thread::{self, allocate};
+use super::thread::{self, Thread};
+use crate::cache::Caller;
+use crate::pages::slot_size;
+use crate::system::abort::Fd;
+use crate::system::kernel::page_size;
+use crate::system::memory::ALIGN;
 
 #[cfg_attr(preload, unsafe(no_mangle))]
 extern "C" fn malloc(size: usize) -> *mut c_void {
@@ -33,13 +37,14 @@ extern "C" fn malloc(size: usize) -> *mut c_void {
 unsafe extern "C" fn free(payload: *mut c_void) {
     if let Some(payload) = NonNull::new(payload) {
         // SAFETY: the caller passes a live allocation.
-        unsafe { thread::free(payload.cast()) };
+        unsafe { Thread.free(payload.cast()) };
     }
 }
 
 #[cfg_attr(preload, unsafe(no_mangle))]
 extern "C" fn calloc(count: usize, size: usize) -> *mut c_void {
-    or_enomem(thread::allocate_zeroed(count, size, ALIGN))
+    let size = count.checked_mul(size);
+    or_enomem(size.and_then(|size| on_any_break(move || Thread.allocate_zeroed(size, ALIGN))))
 }
 
 #[cfg_attr(preload, unsafe(no_mangle))]
@@ -49,11 +54,11 @@ unsafe extern "C" fn realloc(payload: *mut c_void, size: usize) -> *mut c_void {
     };
     if size == 0 {
         // SAFETY: the caller passes a live allocation.
-        unsafe { thread::free(payload) };
+        unsafe { Thread.free(payload) };
         return ptr::null_mut();
     }
     // SAFETY: the caller passes a live allocation.
-    let moved = unsafe { thread::reallocate(payload, size, ALIGN) };
+    let moved = on_any_break(move || unsafe { Thread.reallocate(payload, size, ALIGN) });
     or_enomem(moved)
 }
 
@@ -103,8 +108,31 @@ unsafe extern "C" fn malloc_usable_size(payload: *mut c_void) -> usize {
     let Some(payload) = NonNull::new(payload) else {
         return 0;
     };
-    // SAFETY: the caller passes a live allocation.
-    unsafe { thread::usable_size(payload.cast()) }
+    match Thread.find(payload.cast()) {
+        Some(found) => slot_size(found.class),
+        // SAFETY: the caller passes a live allocation.
+        None => with_heap(|heap| unsafe { heap.usable_size(payload.cast()) }),
+    }
+}
+
+#[inline(always)]
+fn allocate(size: usize, align: usize) -> Option<NonNull<u8>> {
+    on_any_break(move || Thread.allocate(size, align))
+}
+
+/// Makes the call, and makes it again if it fails: it may only have lacked a break that can rise.
+#[inline(always)]
+fn on_any_break(call: impl Fn() -> Option<NonNull<u8>>) -> Option<NonNull<u8>> {
+    #[cold]
+    #[inline(never)]
+    fn again(call: impl Fn() -> Option<NonNull<u8>>) -> Option<NonNull<u8>> {
+        // Slots at hand may be all that keeps some pages.
+        thread::empty_cache();
+        // The answer does not matter: another thread may have left it meanwhile.
+        with_heap(|heap| heap.memory().leave_blocked_break());
+        call()
+    }
+    call().or_else(|| again(call))
 }
 
 fn or_enomem(payload: Option<NonNull<u8>>) -> *mut c_void {
@@ -149,6 +177,7 @@ extern "C" fn write_walk() {
         let flags = libc::O_WRONLY | libc::O_CREAT | libc::O_APPEND | libc::O_CLOEXEC;
         // SAFETY: `path` is a C string. If this fails, so do the writes to -1.
         let mut file = Fd(unsafe { libc::open(path.as_ptr(), flags, 0o666) });
+        thread::empty_cache();
         let _ = with_heap(|heap| write!(file, "{heap}"));
     }
 }

@@ -4,10 +4,11 @@ use std::alloc::{GlobalAlloc, Layout};
 use std::fmt::Write;
 use std::ptr::{self, NonNull};
 
-use super::abort::Fd;
 use super::lock::with_heap;
-use super::report::Broken;
-use crate::thread;
+use super::thread::{self, Thread};
+use crate::cache::Caller;
+use crate::system::abort::Fd;
+use crate::system::report::Broken;
 
 /// Serves `Box`, `Vec` and the rest from this stage, once it is marked
 /// `#[global_allocator]`. C's `malloc` stays as it was.
@@ -25,11 +26,13 @@ impl Allocator {
 
     /// Checks the invariants of the process's heap.
     pub fn check(&self) -> Result<(), Broken> {
+        thread::empty_cache();
         with_heap(|heap| heap.check())
     }
 
     /// Prints the process's heap on standard error, without allocating.
     pub fn print_walk(&self) {
+        thread::empty_cache();
         let _ = with_heap(|heap| write!(Fd(libc::STDERR_FILENO), "{heap}"));
     }
 }
@@ -39,27 +42,27 @@ impl Allocator {
 unsafe impl GlobalAlloc for Allocator {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        let payload = no_unwind(|| thread::allocate(layout.size(), layout.align()));
+        let payload = no_unwind(|| Thread.allocate(layout.size(), layout.align()));
         payload.map_or(ptr::null_mut(), NonNull::as_ptr)
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        let payload = no_unwind(|| thread::allocate_zeroed(1, layout.size(), layout.align()));
+        let payload = no_unwind(|| Thread.allocate_zeroed(layout.size(), layout.align()));
         payload.map_or(ptr::null_mut(), NonNull::as_ptr)
     }
 
     #[inline]
     unsafe fn dealloc(&self, payload: *mut u8, _: Layout) {
         // SAFETY: the caller passes a live payload of ours, so it is not null.
-        no_unwind(|| unsafe { thread::free(NonNull::new_unchecked(payload)) });
+        no_unwind(|| unsafe { Thread.free(NonNull::new_unchecked(payload)) });
     }
 
     #[inline]
     unsafe fn realloc(&self, payload: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         // SAFETY: the caller passes a live payload of ours, so it is not null.
         let moved = no_unwind(|| unsafe {
-            thread::reallocate(NonNull::new_unchecked(payload), size, layout.align())
+            Thread.reallocate(NonNull::new_unchecked(payload), size, layout.align())
         });
         moved.map_or(ptr::null_mut(), NonNull::as_ptr)
     }

@@ -3,10 +3,11 @@
 //! The lock is a pthread mutex. `std::sync::Mutex` allocates on some systems,
 //! and cannot be locked by one function and unlocked by another.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use super::abort::abort;
+use super::glibc::{self, is_only_thread};
 use crate::Heap;
+use crate::system::abort::abort;
 
 static mut MUTEX: libc::pthread_mutex_t = libc::PTHREAD_MUTEX_INITIALIZER;
 static mut HEAP: Option<Heap> = None;
@@ -20,7 +21,6 @@ static FORKING: AtomicUsize = AtomicUsize::new(0);
 /// Runs `work` on the process's heap, while other threads wait their turn.
 #[inline(always)]
 pub fn with_heap<R>(work: impl FnOnce(&mut Heap) -> R) -> R {
-    register_fork_handlers();
     let alone = is_only_thread();
     let me = if alone { 1 } else { this_thread() };
     if INSIDE.load(Relaxed) == me {
@@ -67,41 +67,31 @@ fn set_up(slot: &mut Option<Heap>) -> &mut Heap {
     slot.insert(Heap::new(unsafe { crate::process_memory() }))
 }
 
-/// Whether glibc knows that there is no other thread, and so nobody to lock out.
-fn is_only_thread() -> bool {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    {
-        unsafe extern "C" {
-            /// Since glibc 2.32. It is cleared before a second thread starts.
-            safe static __libc_single_threaded: AtomicBool;
-        }
-        // Relaxed: while it is true, only this thread can change it.
-        __libc_single_threaded.load(Relaxed)
-    }
-    #[cfg(not(all(target_os = "linux", target_env = "gnu")))]
-    false
-}
-
 /// `fork` copies only the calling thread. Were another one inside the heap,
 /// the child would get a half-changed heap and a lock that nobody will open.
 /// So the forking thread takes the lock first, and both sides unlock after.
-fn register_fork_handlers() {
+pub fn register_fork_handlers() {
     extern "C" fn before() {
-        lock();
-        FORKING.store(this_thread(), Relaxed);
+        // A lone thread may be forking in a signal handler, from inside `malloc`.
+        if !is_only_thread() {
+            // Threads allocate while they hold stdio's locks, so those come first.
+            glibc::lock_streams();
+            lock();
+            FORKING.store(this_thread(), Relaxed);
+        }
     }
-    unsafe extern "C" fn after() {
-        FORKING.store(0, Relaxed);
-        // SAFETY: `before` locked it, in this thread or the one it is a copy of.
-        unsafe { unlock() };
+    extern "C" fn after<const IN_CHILD: bool>() {
+        if FORKING.load(Relaxed) == this_thread() {
+            FORKING.store(0, Relaxed);
+            // SAFETY: `before` took both, in this thread or the one it is a copy of.
+            unsafe {
+                unlock();
+                glibc::unlock_streams(IN_CHILD);
+            }
+        }
     }
-    // `Relaxed`: the flag only picks who registers, and guards no data. It is
-    // set first because `pthread_atfork` may allocate.
-    static REGISTERED: AtomicBool = AtomicBool::new(false);
-    if !REGISTERED.load(Relaxed) && !REGISTERED.swap(true, Relaxed) {
-        // SAFETY: `fork` runs `after` only once it has run `before`.
-        unsafe { libc::pthread_atfork(Some(before), Some(after), Some(after)) };
-    }
+    // SAFETY: the handlers are safe functions.
+    unsafe { libc::pthread_atfork(Some(before), Some(after::<false>), Some(after::<true>)) };
 }
 
 fn this_thread() -> usize {

@@ -4,9 +4,9 @@
 use std::fmt::{self, Display, Formatter};
 use std::ptr::NonNull;
 
-use super::memory::ALIGN;
-use super::report::{Row, State};
 use crate::Heap;
+use crate::system::memory::ALIGN;
+use crate::system::report::{Row, State};
 
 /// The bar is at most this many characters long.
 const BAR_WIDTH: usize = 64;

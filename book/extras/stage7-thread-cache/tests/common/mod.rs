@@ -18,20 +18,9 @@ pub fn models() -> Vec<Model> {
     vec![Model::small(), Model::with_step(1 << 16)]
 }
 
-/// Once everything has been freed, nothing is in use, and at most one page is
-/// left for each size of slot: the one whose slots are ready.
+/// Once everything has been freed, nothing is in use. The cache's slots may still keep
+/// some pages, which `pages.rs` sees go.
 pub fn assert_nothing_is_lost(model: &mut Model) {
-    assert!(model.heap.walk().all(|row| row.state == stage::State::Free));
-    let rows: Vec<_> = model.heap.walk().collect();
-    // A page starts with a header and a slot, and no header follows that.
-    let first_slots = rows
-        .windows(2)
-        .filter(|pair| pair[0].header > 0 && pair[1].header == 0);
-    let mut sizes: Vec<_> = first_slots.map(|pair| pair[0].size).collect();
-    sizes.sort();
-    assert!(
-        sizes.windows(2).all(|pair| pair[0] != pair[1]),
-        "{}",
-        model.heap
-    );
+    let is_all_free = model.heap.walk().all(|row| row.state == stage::State::Free);
+    assert!(is_all_free, "{}", model.heap);
 }

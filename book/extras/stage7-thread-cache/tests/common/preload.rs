@@ -22,10 +22,12 @@ pub static LIBRARY: LazyLock<PathBuf> = LazyLock::new(|| {
         ])
         .arg(&target)
         .args(["--", "--cfg", "preload", "-C", "panic=abort"])
+        .args(["-C", "link-arg=-Wl,-z,initfirst"])
         .assert()
         .success();
     let name = env!("CARGO_PKG_NAME").replace('-', "_");
-    target.join(format!("release/lib{name}.so"))
+    let machine = std::env::var("CARGO_BUILD_TARGET").unwrap_or_default();
+    target.join(machine).join(format!("release/lib{name}.so"))
 });
 
 /// A command that runs with this stage as its `malloc`.
@@ -35,6 +37,21 @@ pub fn on_stage(program: impl AsRef<std::ffi::OsStr>) -> Command {
     command.env("LD_LIBRARY_PATH", LIBRARY.parent().unwrap());
     command.env("LD_PRELOAD", LIBRARY.file_name().unwrap());
     command.timeout(Duration::from_secs(300));
+    command
+}
+
+/// This test program, on this stage. If it was built for another machine, `QEMU`
+/// names the emulator to start it with.
+fn this_program() -> Command {
+    let program = std::env::current_exe().unwrap();
+    let Some(qemu) = std::env::var_os("QEMU") else {
+        return on_stage(program);
+    };
+    let mut command = Command::new(qemu);
+    command
+        .arg("-E")
+        .arg(format!("LD_PRELOAD={}", LIBRARY.display()));
+    command.arg(program);
     command
 }
 
@@ -48,7 +65,7 @@ pub fn rerun(body: impl FnOnce()) -> Option<Output> {
     // The harness names each thread after its test.
     let thread = std::thread::current();
     let test = thread.name().unwrap();
-    let mut command = on_stage(std::env::current_exe().unwrap());
+    let mut command = this_program();
     command
         .args([test, "--exact", "--nocapture"])
         .env("RERUN_ON_STAGE", "1");
@@ -70,6 +87,14 @@ pub fn preloaded(body: impl FnOnce()) {
             output.status
         );
     }
+}
+
+/// The process's resident memory, in MiB.
+pub fn resident() -> usize {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap();
+    let (_, rest) = status.split_once("VmRSS:").unwrap();
+    let kib: usize = rest.split_whitespace().next().unwrap().parse().unwrap();
+    kib / 1024
 }
 
 /// The file that the function called `name` comes from.

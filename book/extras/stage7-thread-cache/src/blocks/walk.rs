@@ -2,10 +2,11 @@
 
 use std::ptr::NonNull;
 
-use crate::bins::{BINS, bin_of};
-use crate::block::{Block, HEADER, MIN_BLOCK, SKEW};
-use crate::plumbing::report::Invariant;
-use crate::{ALIGN, Broken, Heap, Row, State};
+use super::bins::{BINS, bin_of};
+use super::block::{Block, HEADER, MIN_BLOCK, SKEW};
+use super::heap::Heap;
+use crate::system::report::Invariant;
+use crate::{ALIGN, Broken, Row, State};
 
 const SIZED: Invariant = Invariant(1, "a block's size is a multiple of 16, and at least 32");
 const INSIDE: Invariant = Invariant(2, "a block ends inside the heap");
@@ -49,8 +50,7 @@ impl Heap {
                 State::Used,
             )
         });
-        let rows = |block| self.rows(block, self.row(block));
-        self.blocks().flat_map(rows).chain(mapped)
+        self.blocks().map(|block| self.row(block)).chain(mapped)
     }
 
     /// Finds the first invariant that does not hold, if any.
@@ -65,7 +65,6 @@ impl Heap {
             let footer = block.is_free().then(|| block.size());
             TAGGED.require(block.next().footer_before() == footer, at)?;
             MERGED.require(!(block.is_free() && block.is_after_free()), at)?;
-            self.check_page(block, at)?;
         }
         if let Some(marker) = self.marker() {
             MARKED.require(marker.size() == 0 && !marker.is_free(), self.offset(marker))?;

@@ -8,8 +8,8 @@
 
 use std::iter::{from_fn, successors};
 
+use super::block::{Block, Links};
 use crate::ALIGN;
-use crate::block::{Block, Links};
 
 const BINS_PER_DOUBLING: usize = 32;
 
@@ -33,21 +33,17 @@ pub struct Bins {
     pub heads: [Option<Block>; BINS],
     /// One bit for each bin, set if it holds a block.
     bitmap: [u64; BINS / 64],
-    /// The sizes of all the blocks, added up.
-    pub bytes: usize,
 }
 
 impl Bins {
     pub const EMPTY: Bins = Bins {
         heads: [None; BINS],
         bitmap: [0; BINS / 64],
-        bytes: 0,
     };
 
     /// Puts a free block at the head of its bin.
     pub fn push(&mut self, block: Block) {
         let bin = bin_of(block.size());
-        self.bytes += block.size();
         let head = self.heads[bin].replace(block);
         // SAFETY: `block` is free, and the old head is in the bin.
         unsafe {
@@ -61,7 +57,6 @@ impl Bins {
 
     /// Removes a block from its bin. Its size must not have changed since `push`.
     pub fn remove(&mut self, block: Block) {
-        self.bytes -= block.size();
         // SAFETY: `block` is in a bin, and so are the two that it links to.
         unsafe {
             let Links {
@@ -115,9 +110,7 @@ impl Bins {
 
     /// Every block in those bins.
     pub fn at_least(&self, size: usize) -> impl Iterator<Item = Block> {
-        let filled = successors(self.next_filled(bin_of(size)), |bin| {
-            self.next_filled(bin + 1)
-        });
-        filled.flat_map(|bin| self.blocks(bin))
+        let next = |bin: &usize| self.next_filled(bin + 1);
+        successors(self.next_filled(bin_of(size)), next).flat_map(|bin| self.blocks(bin))
     }
 }

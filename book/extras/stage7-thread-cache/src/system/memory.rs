@@ -8,23 +8,20 @@
 
 use std::cell::Cell;
 use std::num::NonZero;
-use std::ptr::{self, NonNull};
+use std::ptr::NonNull;
 
-use libc::{MAP_ANON, MAP_FAILED, MAP_FIXED, MAP_NORESERVE, MAP_PRIVATE};
-use libc::{PROT_NONE, PROT_READ, PROT_WRITE};
-
+use super::kernel::{address_space_limit, page_size, system_can_spare, system_sbrk};
+use super::kernel::{forbid, permit, reserve};
 use super::meter::{Meter, Stats};
 
 /// Every payload's address is a multiple of this, which suits any C type.
 pub const ALIGN: usize = 16;
 
-/// Only glibc's `sbrk` is usable: musl's refuses to move, macOS's to shrink.
-const HAS_SBRK: bool = cfg!(all(target_os = "linux", target_env = "gnu"));
-
 /// The address space reserved for a whole program. It costs no memory.
 const PROGRAM_LIMIT: usize = 1 << if usize::BITS == 64 { 38 } else { 30 };
 
-const RESERVE: libc::c_int = MAP_PRIVATE | MAP_ANON | MAP_NORESERVE;
+/// How far above a blocked break we look for room: past most things that block it.
+const DETOUR: usize = 64 << 20;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Source {
@@ -35,16 +32,20 @@ enum Source {
 
 /// A supply of bytes for one heap.
 pub struct Memory {
-    source: Source,
+    source: Cell<Source>,
     /// The pointer that every other pointer into this memory is derived from.
     base: NonNull<u8>,
-    /// How far above `base` the break could ever go, and how far it may now.
-    capacity: usize,
+    /// Where the break began, how far above that it could ever go, and how far it may now.
+    floor: Cell<usize>,
+    capacity: Cell<usize>,
     limit: Cell<usize>,
     /// The break, unless it is the program's: the C library tracks that one.
     top: Cell<usize>,
     /// The lowest address that `grow` has returned.
     start: Cell<usize>,
+    /// The latest rise that the real break refused, and where it stood when we left it.
+    refused: Cell<usize>,
+    left_at: Cell<usize>,
     step: usize,
     pub(crate) meter: Meter,
 }
@@ -56,18 +57,10 @@ impl Memory {
     /// A break of its own, in `limit` bytes of reserved address space (or as
     /// many as the system grants). Dropping it gives them all back.
     pub fn private(limit: usize) -> Memory {
-        let mut size = limit;
-        while size > 0 {
-            // SAFETY: without MAP_FIXED, `mmap` picks addresses nobody uses.
-            let base = unsafe { libc::mmap(ptr::null_mut(), size, PROT_NONE, RESERVE, -1, 0) };
-            match NonNull::new(base) {
-                Some(ok) if base != MAP_FAILED => {
-                    return Memory::new(Source::Reservation, ok.cast(), size);
-                }
-                _ => size /= 2,
-            }
+        match reserve(0, limit) {
+            Some((base, size)) => Memory::new(Source::Reservation, base, size),
+            None => Memory::new(Source::Buffer, NonNull::dangling(), 0),
         }
-        Memory::new(Source::Buffer, NonNull::dangling(), 0)
     }
 
     /// The real program break, moved with `sbrk`. Systems other than Linux
@@ -79,7 +72,7 @@ impl Memory {
     /// its heap. `sbrk` takes no lock, and glibc's own `malloc` calls it.
     pub unsafe fn program_break() -> Memory {
         // SAFETY: an increment of 0 only asks where the break is.
-        match HAS_SBRK.then(|| unsafe { system_sbrk(0) }).flatten() {
+        match unsafe { system_sbrk(0) } {
             Some(base) => Memory::new(Source::ProgramBreak, base, isize::MAX as usize),
             None => Memory::private(PROGRAM_LIMIT),
         }
@@ -105,20 +98,22 @@ impl Memory {
             // SAFETY: we replace glibc's `malloc`, and our calls hold the lock.
             unsafe { Memory::program_break() }
         } else {
-            // Under `ulimit -v`, leave addresses for stacks and for glibc.
-            Memory::private(PROGRAM_LIMIT.min(address_space_limit() / 2))
+            Memory::private(program_limit())
         };
         memory.with_step(Memory::PROGRAM_STEP)
     }
 
     fn new(source: Source, base: NonNull<u8>, capacity: usize) -> Memory {
         Memory {
-            source,
+            source: Cell::new(source),
             base,
-            capacity,
+            floor: Cell::new(base.addr().get()),
+            capacity: Cell::new(capacity),
             limit: Cell::new(capacity),
             top: Cell::new(base.addr().get()),
             start: Cell::new(usize::MAX),
+            refused: Cell::new(0),
+            left_at: Cell::new(usize::MAX),
             step: 1024,
             meter: Meter::new(),
         }
@@ -140,7 +135,7 @@ impl Memory {
     /// Makes growth fail from now on if it would put more than `limit` bytes
     /// below the break. The limit given at the start still holds.
     pub fn set_limit(&self, limit: usize) {
-        self.limit.set(limit.min(self.capacity));
+        self.limit.set(limit.min(self.capacity.get()));
     }
 
     /// What the heap's calls have cost so far.
@@ -157,7 +152,7 @@ impl Memory {
     /// Call it on a heap's memory to play another user of the same break.
     pub fn sbrk(&self, bytes: usize) -> Option<NonNull<u8>> {
         let top = self.top();
-        let taken = top.saturating_sub(self.base.addr().get());
+        let taken = top.saturating_sub(self.floor.get());
         if taken.checked_add(bytes)? > self.limit.get() {
             return None;
         }
@@ -188,9 +183,46 @@ impl Memory {
         self.top() == end && unsafe { self.move_break(-(bytes as isize)) }
     }
 
+    /// If the real break has refused to rise with memory to spare, carries on in
+    /// a private one above it. To a heap, it is as if somebody else had taken all
+    /// the bytes between the two. So this must come between two of its calls.
+    #[cold]
+    pub(crate) fn leave_blocked_break(&self) -> bool {
+        let (wanted, top) = (self.refused.take(), self.top());
+        if wanted == 0 || !system_can_spare(wanted) {
+            return false;
+        }
+        let Some((base, size)) = reserve(top.saturating_add(DETOUR), program_limit()) else {
+            return false;
+        };
+        if base.addr().get() <= top || size < wanted {
+            // SAFETY: nobody has seen this mapping.
+            unsafe { libc::munmap(base.as_ptr().cast(), size) };
+            return false;
+        }
+        self.source.set(Source::Reservation);
+        self.left_at.set(top);
+        self.floor.set(base.addr().get());
+        self.top.set(base.addr().get());
+        self.capacity.set(size);
+        self.limit.set(size);
+        true
+    }
+
+    /// Whether `addr` is at or above the start, and not between two breaks.
+    pub(crate) fn covers(&self, addr: usize) -> bool {
+        addr >= self.start() && (addr < self.left_at.get() || addr >= self.floor.get())
+    }
+
+    /// How many bytes lie from `addr` to `end`, or to the top of a break that we left.
+    pub(crate) fn unbroken(&self, addr: usize, end: usize) -> usize {
+        let to_old_top = self.left_at.get().checked_sub(addr);
+        (end - addr).min(to_old_top.unwrap_or(usize::MAX))
+    }
+
     /// The address of the break.
     pub(crate) fn top(&self) -> usize {
-        if self.source != Source::ProgramBreak {
+        if self.source.get() != Source::ProgramBreak {
             return self.top.get();
         }
         // SAFETY: an increment of 0 only asks where the break is.
@@ -222,14 +254,16 @@ impl Memory {
         let new = old.wrapping_add_signed(increment);
         // SAFETY: both calls ask for the same promise as this function.
         let moved = unsafe {
-            match self.source {
-                Source::ProgramBreak => return system_sbrk(increment).is_some(),
+            match self.source.get() {
+                Source::ProgramBreak => system_sbrk(increment).is_some(),
                 Source::Reservation => self.move_page_boundary(old, new),
                 Source::Buffer => true,
             }
         };
         if moved {
             self.top.set(new);
+        } else if self.source.get() == Source::ProgramBreak {
+            self.refused.set(increment.max(0) as usize);
         }
         moved
     }
@@ -242,14 +276,14 @@ impl Memory {
     /// As for [`Memory::move_break`].
     unsafe fn move_page_boundary(&self, old: usize, new: usize) -> bool {
         let [old, new] = [old, new].map(|addr| addr.next_multiple_of(page_size()));
-        let pages = self.at(old.min(new)).as_ptr().cast();
+        let pages = self.at(old.min(new));
         let length = old.abs_diff(new);
         // SAFETY: the pages lie in our reservation, and hold nothing in use.
         unsafe {
             if new < old {
-                libc::mmap(pages, length, PROT_NONE, RESERVE | MAP_FIXED, -1, 0) != MAP_FAILED
+                forbid(pages, length)
             } else {
-                length == 0 || libc::mprotect(pages, length, PROT_READ | PROT_WRITE) == 0
+                length == 0 || permit(pages, length)
             }
         }
     }
@@ -257,38 +291,16 @@ impl Memory {
 
 impl Drop for Memory {
     fn drop(&mut self) {
-        if self.source == Source::Reservation {
-            // SAFETY: this is the mapping that `private` made, and its heap is gone.
-            unsafe { libc::munmap(self.base.as_ptr().cast(), self.capacity) };
+        if self.source.get() == Source::Reservation {
+            let mapping = self.at(self.floor.get()).as_ptr();
+            // SAFETY: this is the mapping that `reserve` made, and its heap is gone.
+            unsafe { libc::munmap(mapping.cast(), self.capacity.get()) };
         }
     }
 }
 
-/// The unit in which the kernel hands out memory: 4096 bytes on x86-64.
-pub fn page_size() -> usize {
-    // SAFETY: `sysconf` only reads a setting.
-    unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
-}
-
-/// How many bytes of addresses the process may use: what `ulimit -v` sets.
-pub fn address_space_limit() -> usize {
-    let mut limit = libc::rlimit {
-        rlim_cur: libc::RLIM_INFINITY,
-        rlim_max: libc::RLIM_INFINITY,
-    };
-    // SAFETY: `limit` is writable.
-    unsafe { libc::getrlimit(libc::RLIMIT_AS, &mut limit) };
-    limit.rlim_cur.try_into().unwrap_or(usize::MAX)
-}
-
-/// Moves the real break and returns where it was.
-///
-/// # Safety
-///
-/// A negative increment must release nothing that is in use.
-unsafe fn system_sbrk(increment: isize) -> Option<NonNull<u8>> {
-    // SAFETY: passed on to the caller.
-    let old = unsafe { libc::sbrk(increment as _) };
-    // Failure is the address -1, not null.
-    NonNull::new(old.cast()).filter(|old| old.addr() != NonZero::<usize>::MAX)
+/// What a whole program's private break reserves. Under `ulimit -v`, it leaves
+/// addresses for stacks and for glibc.
+fn program_limit() -> usize {
+    PROGRAM_LIMIT.min(address_space_limit() / 2)
 }

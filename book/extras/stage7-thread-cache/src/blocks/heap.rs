@@ -1,27 +1,21 @@
-//! The allocator itself: allocate, free, reallocate.
+//! The heap of blocks: allocate, free, resize.
 
 use std::iter::successors;
 use std::ptr::NonNull;
 
-use crate::bins::Bins;
-use crate::block::{Block, HEADER, MIN_BLOCK, SKEW};
-use crate::block::{alignment, block_size, padding, with_padding};
-use crate::cache::Cache;
-use crate::mapped::{Mappings, discard};
-use crate::page::class_of;
-use crate::plumbing::abort::abort;
-use crate::plumbing::memory::page_size;
-use crate::resize::Resized;
-use crate::table::Table;
-use crate::tide::Tide;
+use super::bins::Bins;
+use super::block::{Block, HEADER, MIN_BLOCK, SKEW};
+use super::block::{alignment, block_size, padding, with_padding};
+use super::mapped::{Mappings, discard};
+use super::tide::Tide;
+use crate::system::abort::abort;
+use crate::system::kernel::page_size;
 use crate::{ALIGN, Memory};
 
-/// A page is a whole number of stretches. A stretch is one step, within these
-/// bounds: 1024 bytes in the book, and 64 KiB for real programs.
-const MIN_STRETCH: usize = 1024;
-const MAX_STRETCH: usize = 64 * 1024;
+/// A smaller hole has too few whole pages in it to be worth a system call.
+const LARGE_HOLE: usize = 64 * 1024;
 
-/// A heap of its own, to drive and to walk. `{}` prints it.
+/// Outside this folder it goes by the name `Blocks`.
 pub struct Heap {
     pub(crate) memory: Memory,
     /// The lowest block. Each of the others starts where the one before it ends.
@@ -31,44 +25,25 @@ pub struct Heap {
     pub(crate) end: usize,
     pub(crate) bins: Bins,
     pub(crate) mappings: Mappings,
-    pub(crate) table: Table,
-    /// The caches that no thread owns. Calls made on the heap itself use the first.
-    pub(crate) parked: Option<&'static Cache>,
-    tide: Tide,
+    pub(crate) tide: Tide,
 }
 
 impl Heap {
     /// A heap that takes steps of `memory` as it needs them, and none before.
     pub fn new(memory: Memory) -> Heap {
-        let stretch = 1 << memory.step().clamp(MIN_STRETCH, MAX_STRETCH).ilog2();
-        // Start where the first block can be a page. It costs only addresses.
-        memory.sbrk((memory.top() + ALIGN).wrapping_neg() % stretch);
         Heap {
-            table: Table::new(memory.top(), stretch),
-            parked: None,
-            tide: Tide::default(),
             memory,
             first: None,
             end: 0,
             bins: Bins::EMPTY,
             mappings: Mappings::EMPTY,
+            tide: Tide::default(),
         }
     }
 
     /// `malloc`: room for `size` bytes at a multiple of `align`, which is
     /// rounded up to a power of two of at least 16. `None` if there is no room.
     pub fn allocate(&mut self, size: usize, align: usize) -> Option<NonNull<u8>> {
-        if let Some(class) = class_of(size, align)
-            && let Some(cache) = self.parked_cache()
-            && let Some(slot) = cache.pop_or_refill(class, || self.take_page(cache, class))
-        {
-            return Some(slot.payload());
-        }
-        self.allocate_block(size, align)
-    }
-
-    /// Like `allocate`, but never a slot.
-    pub(crate) fn allocate_block(&mut self, size: usize, align: usize) -> Option<NonNull<u8>> {
         let (request, size) = (size, block_size(size)?);
         let align = alignment(align)?;
         let block = if let Some(block) = self.find_fit(size, align) {
@@ -83,25 +58,8 @@ impl Heap {
         block.mark_used();
         let block = self.trim_front(block, align);
         self.trim_back(block, size);
-        self.tide.mark(self.used());
+        self.tide.rise(block.size());
         Some(block.payload())
-    }
-
-    /// `calloc`: room for `count` items of `size` bytes, all zero.
-    pub fn allocate_zeroed(
-        &mut self,
-        count: usize,
-        size: usize,
-        align: usize,
-    ) -> Option<NonNull<u8>> {
-        let size = count.checked_mul(size)?;
-        let payload = self.allocate(size, align)?;
-        // A new mapping is zero already, and costs no memory until it is touched.
-        if self.mapping_of(payload).is_none() {
-            // SAFETY: the payload holds `size` bytes, and nobody else has it yet.
-            unsafe { payload.write_bytes(0, size) };
-        }
-        Some(payload)
     }
 
     /// `free`: the caller is done with `payload`.
@@ -110,94 +68,36 @@ impl Heap {
     ///
     /// `payload` must be live: from this heap, and not freed since.
     pub unsafe fn free(&mut self, payload: NonNull<u8>) {
-        if let Some(page) = self.table.page(payload)
-            && let Some(owner) = page.owner.get()
-        {
-            // SAFETY: the payload is live and lies in this page.
-            let slot = unsafe { page.slot(payload) };
-            // Only a parked cache refuses, and we act for those.
-            if !owner.inbox.push(slot) {
-                owner.free(page, slot, |page| self.return_page(page));
-            }
-            return;
-        }
         if let Some(index) = self.mapping_of(payload) {
             // SAFETY: the caller is done with it.
             return unsafe { self.mappings.unmap(index) };
         }
         // SAFETY: the caller promises that `payload` is live.
         let block = unsafe { self.block_of(payload) };
+        let size = block.size();
         self.recycle(block);
-        self.release();
+        self.release(size);
     }
 
-    /// `realloc`: a payload of `size` bytes that starts with the old one's
-    /// contents. If it moves, it moves to a multiple of `align`. On `None`,
-    /// the old payload is still live and unchanged.
+    /// Makes a payload hold `size` bytes, if that can be done without copying it.
     ///
     /// # Safety
     ///
-    /// `payload` must be live.
-    pub unsafe fn reallocate(
+    /// `payload` must be live. Unless the answer is `None`, the answer replaces it.
+    pub unsafe fn resize(
         &mut self,
         payload: NonNull<u8>,
         size: usize,
         align: usize,
     ) -> Option<NonNull<u8>> {
         // SAFETY: the caller promises that `payload` is live, and lets it move.
-        let (old, roomy) = match unsafe { self.resize(payload, size, align) } {
-            Resized::Done(payload) => return Some(payload),
-            Resized::MustMove(old, roomy) => (old, roomy),
-        };
-        let new = self.allocate(roomy, align);
-        let Some(new) = new.or_else(|| self.allocate(size, align)) else {
-            // A payload that was to shrink can always stay as it is.
-            return (size <= old.len()).then_some(payload);
-        };
-        // SAFETY: both payloads hold that many bytes, and are different blocks.
-        // The old one stays live until it has been copied.
         unsafe {
-            old.cast().copy_to_nonoverlapping(new, old.len().min(size));
-            self.free(payload);
-        }
-        Some(new)
-    }
-
-    /// As much of `reallocate` as needs no copying.
-    ///
-    /// # Safety
-    ///
-    /// `payload` must be live.
-    pub(crate) unsafe fn resize(
-        &mut self,
-        payload: NonNull<u8>,
-        size: usize,
-        align: usize,
-    ) -> Resized {
-        // SAFETY: the caller promises that `payload` is live, and lets it move.
-        unsafe {
-            let plan = Resized::plan(self.contents(payload), size);
-            let (Resized::MustMove(_, roomy), None) = (plan, self.table.page(payload)) else {
-                return plan;
-            };
-            let mut attempt = |size| match self.mapping_of(payload) {
+            match self.mapping_of(payload) {
                 Some(_) if align > page_size() => None,
                 Some(index) => self.mappings.remap(index, size),
                 None => self.resize_in_place(self.block_of(payload), block_size(size)?),
-            };
-            let resized = attempt(roomy).or_else(|| attempt(size));
-            resized.map_or(plan, Resized::Done)
+            }
         }
-    }
-
-    /// `malloc_usable_size`: how many bytes at `payload` may be written.
-    ///
-    /// # Safety
-    ///
-    /// `payload` must be live.
-    pub unsafe fn usable_size(&self, payload: NonNull<u8>) -> usize {
-        // SAFETY: the caller promises that `payload` is live.
-        unsafe { self.contents(payload) }.len()
     }
 
     /// The memory under this heap.
@@ -225,7 +125,7 @@ impl Heap {
         // None are missing if the search gave up on that block's bin too early.
         if missing > 0 {
             // A large heap takes large strides, if it can get them.
-            let stride = missing.max(self.used() / 32);
+            let stride = missing.max(self.tide.used / 32);
             self.extend(stride).or_else(|| self.extend(missing))?;
         }
         self.free_top()
@@ -286,20 +186,17 @@ impl Heap {
         self.recycle(last);
     }
 
-    /// Once the tide is out, gives back the top, and the inside of large free blocks.
-    fn release(&mut self) {
-        if self.tide.is_out(self.used(), self.memory.step()) {
+    /// Counts `bytes` as no longer used. If the tide is then out, gives back the top,
+    /// and the inside of each large hole.
+    fn release(&mut self, bytes: usize) {
+        if self.tide.fall(bytes, self.memory.step()) {
             self.release_top();
-            for block in self.bins.at_least(MAX_STRETCH) {
+            for hole in self.bins.at_least(LARGE_HOLE) {
+                let (start, bytes) = hole.spare_pages(page_size());
                 // SAFETY: the block is free, and nothing reads these bytes of it.
-                unsafe { discard(block.spare_bytes()) };
+                unsafe { discard(self.memory.at(start), bytes) };
             }
         }
-    }
-
-    /// The bytes below the end that are not in free blocks.
-    fn used(&self) -> usize {
-        self.memory.offset(self.end) - self.bins.bytes
     }
 
     /// Gives whole steps of a free last block back to the system. One step stays.
@@ -321,7 +218,8 @@ impl Heap {
 
     /// Makes a used block `size` bytes long without moving it, if there is room.
     fn resize_in_place(&mut self, block: Block, size: usize) -> Option<NonNull<u8>> {
-        if size > block.size() {
+        let before = block.size();
+        if size > before {
             let free_next = Some(block.next()).filter(|next| next.is_free());
             let room = block.size() + free_next.map_or(0, Block::size);
             if room < size {
@@ -337,7 +235,8 @@ impl Heap {
             block.mark_used();
         }
         self.trim_back(block, size);
-        self.release();
+        self.tide.rise(block.size().saturating_sub(before));
+        self.release(before.saturating_sub(block.size()));
         Some(block.payload())
     }
 
@@ -405,11 +304,7 @@ impl Heap {
     /// # Safety
     ///
     /// `payload` must be live.
-    unsafe fn contents(&self, payload: NonNull<u8>) -> NonNull<[u8]> {
-        if let Some(page) = self.table.page(payload) {
-            // SAFETY: the payload lies in this page.
-            return unsafe { page.contents(payload) };
-        }
+    pub unsafe fn contents(&self, payload: NonNull<u8>) -> NonNull<[u8]> {
         if let Some(index) = self.mapping_of(payload) {
             return self.mappings.all()[index];
         }
@@ -448,6 +343,6 @@ impl Heap {
     /// Whether a header at this address would be aligned and inside the heap.
     pub(crate) fn could_start_block(&self, start: usize) -> bool {
         let last_start = self.end.saturating_sub(MIN_BLOCK);
-        start % ALIGN == SKEW && (self.memory.start()..=last_start).contains(&start)
+        start % ALIGN == SKEW && start <= last_start && self.memory.covers(start)
     }
 }

@@ -8,7 +8,7 @@ use std::ptr::{self, NonNull};
 
 use libc::{MAP_ANON, MAP_FAILED, MAP_PRIVATE, PROT_READ, PROT_WRITE};
 
-use crate::plumbing::memory::page_size;
+use crate::system::kernel::page_size;
 
 /// A smaller block is not worth two system calls and a fault for every page.
 const LARGE: usize = 256 * 1024;
@@ -56,7 +56,12 @@ impl Mappings {
         }
         let entry = self.table.get_mut(self.count)?;
         let size = size.checked_next_multiple_of(page_size())?;
-        *entry = map_zeroes(size, PROT_READ | PROT_WRITE)?;
+        let (access, flags) = (PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON);
+        // SAFETY: without MAP_FIXED, `mmap` picks addresses that nobody uses.
+        *entry = mapping(
+            unsafe { libc::mmap(ptr::null_mut(), size, access, flags, -1, 0) },
+            size,
+        )?;
         self.count += 1;
         self.bytes += size;
         Some(entry.cast())
@@ -111,32 +116,49 @@ impl Drop for Mappings {
     }
 }
 
-/// Asks the system for `size` bytes of zeroes, away from the break.
-pub fn map_zeroes(size: usize, access: libc::c_int) -> Option<Mapping> {
-    // SAFETY: without MAP_FIXED, `mmap` picks addresses that nobody uses.
-    mapping(
-        unsafe { libc::mmap(ptr::null_mut(), size, access, MAP_PRIVATE | MAP_ANON, -1, 0) },
-        size,
-    )
-}
-
-/// Gives the system the memory behind `bytes`, in its whole pages. The addresses
-/// stay ours, and get new memory when they are next touched.
+/// Makes `size` bytes zero, without touching a page that has no memory yet.
 ///
 /// # Safety
 ///
-/// The bytes must be ours, and their contents unwanted.
-pub unsafe fn discard(bytes: NonNull<[u8]>) {
-    let skip = bytes.addr().get().wrapping_neg() % page_size();
-    let length = bytes.len().saturating_sub(skip) / page_size() * page_size();
-    // SAFETY: the pages lie inside `bytes`.
-    unsafe {
-        libc::madvise(
-            bytes.as_ptr().cast::<u8>().wrapping_add(skip).cast(),
-            length,
-            libc::MADV_DONTNEED,
-        )
-    };
+/// The bytes must be the caller's, in memory from the break or from `mmap`.
+pub unsafe fn zero(start: NonNull<u8>, size: usize) {
+    let mut done = 0;
+    // Below this, asking the kernel takes about as long as writing.
+    if cfg!(target_os = "linux") && size >= 64 * 1024 {
+        let (page, mut answers) = (page_size(), [0u8; 512]);
+        done = start.align_offset(page);
+        // SAFETY: every range lies within the caller's bytes, and `mincore`
+        // writes one answer for each page that it is asked about.
+        unsafe {
+            start.write_bytes(0, done);
+            while let count @ 1.. = answers.len().min((size - done) / page) {
+                let pages = start.add(done).as_ptr().cast();
+                // If this fails, any answers will do: both ways give zeroes.
+                libc::mincore(pages, count * page, answers.as_mut_ptr().cast());
+                for run in answers[..count].chunk_by(u8::eq) {
+                    let (pages, bytes) = (start.add(done), run.len() * page);
+                    // A page with no memory may have contents in swap.
+                    if run[0] & 1 != 0 || !discard(pages, bytes) {
+                        pages.write_bytes(0, bytes);
+                    }
+                    done += bytes;
+                }
+            }
+        }
+    }
+    // SAFETY: these are the last of the caller's bytes.
+    unsafe { start.add(done).write_bytes(0, size - done) };
+}
+
+/// Gives the system the memory behind some whole pages. The addresses stay ours,
+/// and on Linux they hold zeroes when they are next touched.
+///
+/// # Safety
+///
+/// The pages must be the caller's, and their contents unwanted.
+pub unsafe fn discard(pages: NonNull<u8>, bytes: usize) -> bool {
+    // SAFETY: passed on to the caller.
+    unsafe { libc::madvise(pages.as_ptr().cast(), bytes, libc::MADV_DONTNEED) == 0 }
 }
 
 /// What `mmap` or `mremap` made, unless it failed.

@@ -233,11 +233,11 @@ impl Block {
         unsafe { self.payload().cast().write(links) }
     }
 
-    /// The bytes of a free block that lie between its links and its footer.
-    pub fn spare_bytes(self) -> NonNull<[u8]> {
-        // SAFETY: every payload has room for the links.
-        let start = unsafe { self.payload().add(size_of::<Links>()) };
-        NonNull::slice_from_raw_parts(start, self.end() - FOOTER - start.addr().get())
+    /// The whole pages between a free block's links and its footer: where, and how many bytes.
+    pub fn spare_pages(self, page_size: usize) -> (usize, usize) {
+        let start = (self.start() + HEADER + size_of::<Links>()).next_multiple_of(page_size);
+        let bytes = (self.end() - FOOTER).saturating_sub(start);
+        (start, bytes - bytes % page_size)
     }
 
     fn read(self) -> usize {

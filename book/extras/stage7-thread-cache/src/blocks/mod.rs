@@ -1,0 +1,13 @@
+//! Stage 6's heap. It serves large requests, and pages for the layer above.
+
+mod bins;
+mod block;
+mod heap;
+mod mapped;
+mod tide;
+mod walk;
+
+pub use block::HEADER;
+pub use heap::Heap as Blocks;
+pub use mapped::zero;
+pub use tide::Tide;

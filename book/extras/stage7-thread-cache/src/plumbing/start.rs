@@ -1,0 +1,30 @@
+//! What has to happen before the program's own code runs.
+//!
+//! The first `malloc` would be too late. It may come from inside the very
+//! function that we have to call, or after others have taken the first place.
+
+/// The loader calls every function in this section as the program starts. The
+/// number puts ours ahead of the program's own, and the linker's `-z initfirst`
+/// puts a preloaded library ahead of all other libraries.
+#[used]
+#[cfg_attr(
+    not(target_vendor = "apple"),
+    unsafe(link_section = ".init_array.00100")
+)]
+#[cfg_attr(
+    target_vendor = "apple",
+    unsafe(link_section = "__DATA,__mod_init_func")
+)]
+static AT_START: extern "C" fn() = start;
+
+extern "C" fn start() {
+    super::lock::register_fork_handlers();
+    super::thread::create_key();
+    // `malloc_trim`, `mallopt` and the like still reach glibc's own heap. It sets
+    // itself up on first use, and counts on that coming before a second thread.
+    #[cfg(preload)]
+    // SAFETY: it only reads that heap, once it is set up.
+    unsafe {
+        libc::mallinfo()
+    };
+}
