@@ -55,6 +55,9 @@ pub struct Exercise {
     pub(super) fails: Vec<ExpectedFailure>,
     /// Files that the starter takes from an earlier crate.
     pub(super) previous: Option<Previous>,
+    /// What differs for a crate that was started with the older plumbing.
+    #[serde(default)]
+    pub(super) older: Older,
     /// The base's `suite`s and `suite::test`s that a solution cannot pass.
     #[serde(default)]
     pub(super) skip: Vec<String>,
@@ -83,6 +86,16 @@ pub(super) struct Previous {
     pub base: String,
     /// One that the earlier crate lacks starts out empty.
     pub files: Vec<String>,
+}
+
+/// Besides this, the files in the exercise's folder `older` replace today's.
+#[derive(Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub(super) struct Older {
+    /// Tests of what its rules never asked.
+    pub skip: Vec<String>,
+    /// In place of today's, unless there are none.
+    pub hints: Vec<String>,
 }
 
 /// The exercise called `name`.

@@ -8,15 +8,25 @@ use anstream::{eprintln, println};
 use anyhow::Result;
 
 use super::judge::Judge;
-use super::variant::Variants;
+use super::variant::{Variants, is_older};
 use super::work::{self, LastCheck, Work, shown};
 use super::{BAD, Exercise, GOOD, files};
 
 /// Checks the crate at `dir`, and says whether it solves the exercise.
 pub fn once(root: &Path, exercise: &Exercise, dir: &Path, seconds: u32) -> Result<bool> {
     let sources = work::sources(dir)?;
-    let variants = Variants::of(root, exercise)?;
+    let variants = Variants::to_judge(root, exercise, &sources)?;
     eprintln!("Checking {} in {}", exercise.name, shown(dir));
+    let rules = root
+        .join("book/exercises")
+        .join(&exercise.name)
+        .join("older/rules.md");
+    if is_older(&sources) && rules.exists() {
+        eprintln!(
+            "The chapter has changed since you started. Your rules are in {}",
+            shown(&rules)
+        );
+    }
     let judge = Judge::new(root, exercise, &variants.with_sources(&sources), seconds)?;
     let mut passed = 0;
     let verdict = judge.run(&variants.suites, |suite, test| {

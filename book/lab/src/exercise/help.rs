@@ -7,13 +7,18 @@ use anstyle::{AnsiColor, Style};
 use anyhow::{Result, ensure};
 use similar::{Algorithm, TextDiff};
 
-use super::variant::Variants;
+use super::variant::{Variants, is_older};
 use super::work::{self, Work};
 use super::{Exercise, GOOD};
 
 /// Prints the hint numbered `step`, or else the first that `work` has not had.
 pub fn hint(exercise: &Exercise, work: Option<Work>, step: Option<usize>) -> Result<()> {
-    let Exercise { name, hints, .. } = exercise;
+    let Exercise {
+        name, hints, older, ..
+    } = exercise;
+    let sources = work.as_ref().and_then(|work| work::sources(&work.dir).ok());
+    let wants_older = !older.hints.is_empty() && sources.as_ref().is_some_and(is_older);
+    let hints = if wants_older { &older.hints } else { hints };
     let count = hints.len();
     let shown = work.as_ref().map_or(0, |work| work.record.hints_shown);
     let step = step.unwrap_or(shown.saturating_add(1).min(count));

@@ -11,7 +11,7 @@ use super::{Exercise, standalone};
 /// The base's suites run in this order: from the chapter's own examples, through
 /// single mistakes and random calls, to whole programs. Any others test what
 /// is special to the base, and follow the snapshots.
-const SUITES: [&str; 9] = [
+const SUITES: [&str; 11] = [
     "snapshots",
     "mistakes",
     "model",
@@ -19,7 +19,9 @@ const SUITES: [&str; 9] = [
     "misuse",
     "global",
     "contract",
+    "fresh",
     "lifetimes",
+    "pools",
     "programs",
 ];
 
@@ -46,6 +48,27 @@ impl Variants {
         })
     }
 
+    /// Like `of`, but with the tests that these sources were written for.
+    pub fn to_judge(root: &Path, exercise: &Exercise, sources: &Files) -> Result<Variants> {
+        let mut variants = Variants::of(root, exercise)?;
+        if is_older(sources) {
+            let folder = root
+                .join("book/exercises")
+                .join(&exercise.name)
+                .join("older");
+            let Variants {
+                solution, suites, ..
+            } = &mut variants;
+            solution.extend(files::read(&folder, "src")?);
+            solution.extend(files::read(&folder, "tests")?);
+            for check in &exercise.older.skip {
+                skip(solution, check)?;
+            }
+            suites.retain(|suite| solution.contains_key(&format!("tests/{suite}.rs")));
+        }
+        Ok(variants)
+    }
+
     /// The crate that `check` builds: the learner's sources, and all else ours.
     pub fn with_sources(&self, sources: &Files) -> Files {
         let is_theirs = |name: &str| name.starts_with("src/") && !TOUR.contains(&name);
@@ -57,8 +80,16 @@ impl Variants {
     }
 }
 
+/// Whether these are the sources of a crate that was started on release 6305e3e. They
+/// say so themselves, wherever they have been copied: its plumbing lacked this file.
+pub fn is_older(sources: &Files) -> bool {
+    !sources.contains_key("src/plumbing/start.rs")
+}
+
 fn derive(root: &Path, exercise: &Exercise) -> Result<Variants> {
     let mut common = standalone::read(root, &root.join(&exercise.base))?;
+    // It tests the plumbing, which the learner was given, and may have an older copy of.
+    common.remove("tests/process.rs");
     for check in &exercise.skip {
         skip(&mut common, check)?;
     }
