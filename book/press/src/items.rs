@@ -29,6 +29,7 @@ pub fn parse(source: &str) -> Result<Vec<Item>> {
     for item in &file.items {
         match item {
             syn::Item::Impl(block) => cutter.cut_impl(block),
+            syn::Item::Trait(block) => cutter.cut_trait(block),
             _ => cutter.cut(name(item), last_line(item), false),
         }
     }
@@ -60,6 +61,20 @@ impl Cutter<'_> {
                 is_nested,
             }),
         }
+    }
+
+    fn cut_trait(&mut self, block: &syn::ItemTrait) {
+        let owner = &block.ident;
+        let opening = block.brace_token.span.open().end().line;
+        self.cut(owner.to_string(), opening, false);
+        for member in &block.items {
+            let name = match member {
+                syn::TraitItem::Fn(member) => member.sig.ident.to_string(),
+                _ => "_".into(),
+            };
+            self.cut(format!("{owner}::{name}"), last_line(member), false);
+        }
+        self.done = last_line(block);
     }
 
     fn cut_impl(&mut self, block: &syn::ItemImpl) {
@@ -98,7 +113,6 @@ fn name(item: &syn::Item) -> String {
         syn::Item::Mod(item) => &item.ident,
         syn::Item::Static(item) => &item.ident,
         syn::Item::Struct(item) => &item.ident,
-        syn::Item::Trait(item) => &item.ident,
         syn::Item::Type(item) => &item.ident,
         syn::Item::Union(item) => &item.ident,
         syn::Item::Macro(item) => return last_segment(&item.mac.path) + "!",

@@ -85,7 +85,10 @@ impl Lesson {
             return Ok(());
         }
         let sides = self.old.iter().chain([&self.new]);
-        let files: BTreeSet<_> = sides.flat_map(Sources::lesson_files).collect();
+        let mut files: BTreeSet<_> = sides.flat_map(Sources::lesson_files).collect();
+        for file in files.clone().iter().filter(|file| self.origin(file) != *file) {
+            files.remove(self.origin(file));
+        }
         let mut missing = String::new();
         for file in files {
             let mut changes = self.changes(&file)?;
@@ -105,9 +108,17 @@ impl Lesson {
         self.shown.contains(&(file.into(), change.name.clone()))
     }
 
+    /// What `file` was in the stage before: `heap.rs`, if that has moved to `blocks/heap.rs`.
+    fn origin<'a>(&self, file: &'a str) -> &'a str {
+        let name = file.rsplit('/').next().unwrap_or(file);
+        let has_it = |side: &Sources| side.lesson_files().iter().any(|other| other == name);
+        let has_moved = self.old.as_ref().is_some_and(has_it) && !has_it(&self.new);
+        if has_moved { name } else { file }
+    }
+
     fn changes(&self, file: &str) -> Result<Vec<Change>> {
-        let old = self.old.as_ref().map(|old| old.items(file)).transpose()?;
-        let mut old = old.unwrap_or_default();
+        let old = self.old.as_ref().map(|old| old.items(self.origin(file)));
+        let mut old = old.transpose()?.unwrap_or_default();
         let mut changes = Vec::new();
         old.retain(|item| !item.is_nested);
         for item in self

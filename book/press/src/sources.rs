@@ -33,11 +33,17 @@ impl Sources {
         Some(Sources { name, dir })
     }
 
-    /// The files that teach: all that lie directly in `src`, but for the
-    /// crate's front page and its tour.
+    /// The files that teach: all in `src`, but for the crate's front page, its tour
+    /// and the folders of plumbing.
     pub fn lesson_files(&self) -> Vec<String> {
-        let mut files = file_names(&self.dir.join("src"));
-        files.retain(|file| file.ends_with(".rs") && file != "lib.rs" && file != "main.rs");
+        let src = self.dir.join("src");
+        let mut files = file_names(&src);
+        files.retain(|name| !["lib.rs", "main.rs", "plumbing", "system"].contains(&name.as_str()));
+        for folder in files.clone() {
+            let inside = file_names(&src.join(&folder));
+            files.extend(inside.iter().map(|file| format!("{folder}/{file}")));
+        }
+        files.retain(|file| file.ends_with(".rs"));
         files
     }
 
