@@ -18,6 +18,8 @@ enum Command {
     Run(run::Args),
     /// Show how two allocators' sources differ
     Diff(diff::Args),
+    /// List the steps between the stages, or write one out as a crate
+    Steps(exercise::steps::Args),
     /// Show the heap after each call of a script or a .rep file
     Walk(walk::command::Args),
     /// Write a real program's calls as a script
@@ -38,6 +40,7 @@ pub fn main() -> ExitCode {
         Command::Lib(args) => library::run(args),
         Command::Run(args) => run::run(args),
         Command::Diff(args) => diff::run(args),
+        Command::Steps(args) => exercise::steps::run(args),
         Command::Walk(args) => walk::command::run(args),
         Command::Record(args) => record::run(args),
         Command::Score(args) => score::command::run(args),

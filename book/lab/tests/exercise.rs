@@ -26,7 +26,14 @@ impl Checkout {
         fs::create_dir_all(checkout.path("book/lab")).unwrap();
         let names = fs::read_dir(project()).unwrap().flatten();
         let names = names.map(|entry| entry.file_name().into_string().unwrap());
-        let shared = ["Cargo.lock", "book/exercises", "book/extras"].map(String::from);
+        let shared = [
+            "Cargo.lock",
+            "book/exercises",
+            "book/extras",
+            "book/src",
+            "book/steps",
+        ]
+        .map(String::from);
         for name in names.filter(|name| name.starts_with("stage")).chain(shared) {
             std::os::unix::fs::symlink(project().join(&name), checkout.path(&name)).unwrap();
         }
@@ -320,6 +327,110 @@ fn the_solution_is_a_patch_that_makes_the_stage() {
 }
 
 #[test]
+fn the_readme_holds_the_steps_the_rules_and_the_invariants() {
+    let checkout = Checkout::new();
+    for stage in 1..=7 {
+        let name = format!("write-stage{stage}");
+        let told = checkout.run(&["start", &name], 0);
+        assert_says(&told, &[&format!("Step {stage}.1: ")]);
+        let readme = checkout.read(&format!("my-exercises/{name}/README.md"));
+        assert_says(
+            &readme,
+            &[
+                &format!("Step {stage}.2: "),
+                "## The rules",
+                "\n1. ",
+                "\n2. ",
+            ],
+        );
+        assert!(
+            !readme.contains("{{#") && !readme.contains("]("),
+            "{readme}"
+        );
+    }
+    assert_says(
+        &checkout.read("my-exercises/write-stage3/README.md"),
+        &[
+            "**Splitting.**",
+            "\n4. no free block follows a free block\n",
+        ],
+    );
+}
+
+#[test]
+fn hints_and_the_solution_keep_to_the_step() {
+    let checkout = Checkout::new();
+    checkout.run(&["start", "write-stage2"], 0);
+    let hint = || checkout.run(&["hint", "write-stage2"], 0);
+    for number in [1, 2, 2] {
+        assert_says(&hint(), &[&format!("Hint {number} of"), "(Step 2.1)"]);
+    }
+    let record = "my-exercises/write-stage2/.exercise.json";
+    checkout.edit(record, "{", "{\"steps_done\": 3,");
+    assert_says(&hint(), &["(Step 2.4)", "Releasing is a loop"]);
+    assert_says(&checkout.run(&["list"], 0), &["step 3 of 8 done"]);
+    let step = checkout.run(&["solution", "write-stage2"], 0);
+    assert!(step.contains("+    fn release_top") && !step.contains("block.rs"));
+    let all = checkout.run(&["solution", "write-stage2", "--all"], 0);
+    assert_says(&all, &["+    fn release_top", "block.rs"]);
+}
+
+#[test]
+fn from_carries_the_learners_code_forward() {
+    let checkout = Checkout::new();
+    let start = ["start", "write-stage3", "--from", "write-stage2"];
+    assert_says(&checkout.run(&start, 2), &["has not been started"]);
+    checkout.run(&["start", "write-stage2"], 0);
+    checkout.solve("write-stage2");
+    let [old, new] = [2, 3].map(|it| format!("my-exercises/write-stage{it}/src"));
+    checkout.edit(&format!("{old}/block.rs"), "pub fn fits", "pub fn suits");
+    checkout.edit(
+        &format!("{old}/lib.rs"),
+        "mod heap;",
+        "mod heap;\nmod mine;",
+    );
+    fs::write(checkout.path(&format!("{old}/mine.rs")), "// Mine.\n").unwrap();
+
+    checkout.run(&start, 0);
+    let read = |file| checkout.read(&format!("{new}/{file}"));
+    assert_says(
+        &read("block.rs"),
+        &["pub fn suits", "TODO: add a way to cut"],
+    );
+    assert_says(&read("lib.rs"), &["Stage 3", "\nmod mine;\n"]);
+    assert_eq!(read("mine.rs"), "// Mine.\n");
+    for (name, error) in [
+        ("write-stage4", "goes on from stage3"),
+        (HUNT, "nothing to replace"),
+    ] {
+        let told = checkout.run(&["start", name, "--from", "write-stage2"], 2);
+        assert_says(&told, &[error]);
+        assert!(!checkout.path("my-exercises").join(name).exists());
+    }
+}
+
+#[test]
+#[ignore = "compiles a crate"]
+fn check_and_solution_lead_through_the_steps() {
+    let checkout = Checkout::new();
+    checkout.run(&["start", "write-stage1"], 0);
+    let check = |status| checkout.run(&["check", "write-stage1"], status);
+    assert_says(&check(1), &["on step 1 of 4", "Step 1.1: Bump the break"]);
+    for done in 1..4 {
+        checkout.solve("write-stage1");
+        let next = format!("Step 1.{}: ", done + 1);
+        assert_says(&check(1), &[&format!("step {done} of 4 done"), &next]);
+    }
+    // Code that does not compile says nothing about the step.
+    let heap = "my-exercises/write-stage1/src/heap.rs";
+    checkout.edit(heap, "impl Heap", "impl Heep");
+    assert!(!check(1).contains("on step"));
+    checkout.edit(heap, "impl Heep", "impl Heap");
+    checkout.solve("write-stage1");
+    assert_says(&check(0), &["Solved", "step 4 of 4 done"]);
+}
+
+#[test]
 fn a_record_of_the_first_format_opens() {
     let checkout = Checkout::new();
     let record = format!("{CRATE}/.exercise.json");
@@ -352,6 +463,16 @@ fn check_fails_the_starter_and_passes_the_solution() {
         &checkout.run(&["check", HUNT], 1),
         &["FAILED  report::", "out of memory"],
     );
+    checkout.edit(
+        &format!("{CRATE}/tests/report.rs"),
+        "#[test]",
+        "// Mine.\n#[test]",
+    );
+    let noted = checkout.command(CRATE, &["check"]).output().unwrap().stderr;
+    assert_says(
+        &String::from_utf8_lossy(&noted),
+        &["its own tests/report.rs", "cargo test --test report"],
+    );
     checkout.solve(HUNT);
     assert_says(
         &checkout.run_in(CRATE, &["check"], 0),
@@ -365,6 +486,9 @@ fn check_fails_the_starter_and_passes_the_solution() {
 fn an_accepted_snapshot_satisfies_cargo_test_but_not_check() {
     let checkout = Checkout::new();
     checkout.run(&["start", "write-stage3"], 0);
+    checkout.solve("write-stage3");
+    let walk = "my-exercises/write-stage3/src/walk.rs";
+    checkout.edit(walk, "with_link(\"prev\"", "with_link(\"next\"");
     let dir = checkout.path("my-exercises/write-stage3");
     let mut accept = assert_cmd::Command::new(env!("CARGO"));
     accept

@@ -1,4 +1,4 @@
-//! Finds the crate that a name stands for: a folder, or an exercise.
+//! Finds the crate that a name stands for: a folder, an exercise, or a step.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -29,6 +29,15 @@ pub fn find(name: &str) -> Result<Option<Package>> {
         return Ok(None);
     };
     open(&dir.canonicalize()?).map(Some)
+}
+
+/// `None` unless `name` is spelt like a step. A crate in a folder of that name comes first.
+pub fn step(name: &str) -> Result<Option<Package>> {
+    if Path::new(name).join(MANIFEST).is_file() {
+        return Ok(None);
+    }
+    let dir = exercise::crate_of_step(name)?;
+    dir.map(|dir| open(&dir.canonicalize()?)).transpose()
 }
 
 fn open(dir: &Path) -> Result<Package> {

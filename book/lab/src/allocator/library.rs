@@ -59,7 +59,9 @@ impl Allocator {
                 self.warn_of_gaps(path);
                 Ok(path.clone())
             }
-            Source::Ours(_) | Source::Crate(_) => self.build_library(&self.package()?),
+            Source::Ours(_) | Source::Crate(_) | Source::Step(_) => {
+                self.build_library(&self.package()?)
+            }
         }
     }
 
@@ -85,8 +87,8 @@ impl Allocator {
     fn build_library(&self, package: &Package) -> Result<PathBuf> {
         // These settings would make Cargo rebuild whatever shared the folder.
         let mut target = build::target_dir(Some(package))?.join("preload");
-        // A learner's library has the same name as the reference's.
-        if let Source::Crate(_) = self.source {
+        // A learner's library, or a step's, has the same name as the reference's.
+        if let Source::Crate(_) | Source::Step(_) = self.source {
             target.push(package.unique_name());
         }
         let mut cargo = project::cargo();

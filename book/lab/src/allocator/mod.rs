@@ -22,8 +22,9 @@ pub(crate) use outside::PEERS;
 use registry::{Entry, OURS};
 
 /// What `--help` says about an ALLOCATOR.
-pub(crate) const HELP: &str = "One of ours (stage3, 3, kr-ring, 5:first), a crate (., a path, \
-    an exercise's name), or another malloc (glibc, mimalloc, jemalloc, tcmalloc, a .so)";
+pub(crate) const HELP: &str = "One of ours (stage3, 3, kr-ring, 5:first), a step (3.2), a crate \
+    (., a path, an exercise's name), or another malloc (glibc, mimalloc, jemalloc, \
+    tcmalloc, a .so)";
 
 #[derive(Clone, Debug)]
 pub struct Allocator {
@@ -41,6 +42,8 @@ pub struct Allocator {
 enum Source {
     Ours(&'static Entry),
     Crate(Package),
+    /// A step between two stages, written out as a crate.
+    Step(Package),
     Glibc,
     /// The absolute path of a peer, or of any other library.
     Library(PathBuf),
@@ -96,6 +99,9 @@ impl Allocator {
         if let Some(source) = outside::by_name(&name.to_ascii_lowercase())? {
             return Ok(Allocator::new(&wanted, source));
         }
+        if let Some(package) = crates::step(name)? {
+            return Ok(Allocator::new(name, Source::Step(package)));
+        }
         if let Some(package) = crates::find(name)? {
             return Ok(match crates::entry_at(&package.dir) {
                 Some(entry) => Allocator::new(entry.name, Source::Ours(entry)),
@@ -108,7 +114,7 @@ impl Allocator {
         let ours: Vec<&str> = OURS.iter().map(|entry| entry.name).collect();
         bail!(
             "there is no allocator {name:?}; choose from {}, or give a stage's number, a \
-             crate's folder, an exercise's name, glibc, {}, or the path of a .so",
+             step, a crate's folder, an exercise's name, glibc, {}, or the path of a .so",
             ours.join(", "),
             PEERS.map(|peer| peer.name).join(", ")
         )
@@ -184,6 +190,10 @@ impl Allocator {
         }
     }
 
+    pub(crate) fn is_step(&self) -> bool {
+        matches!(self.source, Source::Step(_))
+    }
+
     /// Whether we know only the addresses that it gives.
     pub fn is_outside(&self) -> bool {
         matches!(self.source, Source::Glibc | Source::Library(_))
@@ -210,7 +220,7 @@ impl Allocator {
     fn package_name(&self) -> Option<&str> {
         match &self.source {
             Source::Ours(entry) => Some(entry.name),
-            Source::Crate(package) => Some(&package.name),
+            Source::Crate(package) | Source::Step(package) => Some(&package.name),
             _ => None,
         }
     }
@@ -222,7 +232,7 @@ impl Allocator {
                 name: entry.name.into(),
                 dir: checkout::root()?.join(entry.folder),
             }),
-            Source::Crate(package) => Ok(package.clone()),
+            Source::Crate(package) | Source::Step(package) => Ok(package.clone()),
             _ => bail!("the lab has no sources of {self}, which it sees only from outside"),
         }
     }

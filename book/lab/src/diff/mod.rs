@@ -3,6 +3,7 @@
 mod pairs;
 mod patch;
 
+use std::collections::BTreeMap;
 use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -16,9 +17,9 @@ use pairs::{Pair, Sources};
 #[derive(clap::Args)]
 #[command(allow_missing_positional = true)]
 pub struct Args {
-    /// The allocator to start from [default: the stage before B, or what a crate began as]
+    /// The allocator to start from [default: the stage or step before B, or what a crate began as]
     a: Option<String>,
-    /// The allocator to end at: one of ours (stage3, 3), or a crate (., a path, an exercise's name)
+    /// The allocator to end at: one of ours (stage3, 3), a step (3.2), or a crate (., a path, an exercise's name)
     b: String,
     /// Only count the lines that each file gains and loses
     #[arg(long)]
@@ -49,8 +50,19 @@ pub fn run(args: Args) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
+/// The lines gained and lost in `src`, from one crate's files to another's.
+pub fn size(old: BTreeMap<String, Vec<u8>>, new: BTreeMap<String, Vec<u8>>) -> [usize; 2] {
+    let [old, new] = [old, new].map(|files| Sources::of_crate(files, "".as_ref()));
+    let pairs = pairs::of(&old, &new);
+    let counts = pairs.iter().filter(|it| it.differs()).map(patch::counts);
+    counts.fold([0, 0], |sum, file| [sum[0] + file[0], sum[1] + file[1]])
+}
+
 fn sources_of(allocator: &Allocator) -> Result<Sources> {
     let folder = allocator.package()?.dir.join("src");
+    if allocator.is_step() {
+        return Sources::read(&folder, &PathBuf::from(allocator.name()).join("src"));
+    }
     // Ours are shown from the checkout's root, and others from the current folder.
     let base = match allocator.entry() {
         Some(_) => checkout::root()?,
@@ -59,8 +71,12 @@ fn sources_of(allocator: &Allocator) -> Result<Sources> {
     Sources::read(&folder, folder.strip_prefix(base).unwrap_or(&folder))
 }
 
-/// The stage before one of ours, an exercise's starter, or the original of a copy.
+/// The stage or step before one of ours, an exercise's starter, or the original of a copy.
 fn sources_before(allocator: &Allocator) -> Result<Sources> {
+    if allocator.is_step() {
+        let (name, files) = exercise::before_step(allocator.name())?;
+        return Ok(Sources::of_crate(files, name.as_ref()));
+    }
     let package = allocator.package()?;
     let before = if allocator.entry().is_some() {
         let number = package.name.strip_prefix("stage");

@@ -84,6 +84,17 @@ fn item_at(text: &str, index: usize) -> Option<&str> {
     None
 }
 
+/// The lines that a file gains and loses.
+pub fn counts(pair: &Pair) -> [usize; 2] {
+    let [old, new] = texts(pair);
+    let diff = TextDiff::from_lines(old, new);
+    [ChangeTag::Insert, ChangeTag::Delete].map(|tag| {
+        diff.iter_all_changes()
+            .filter(|line| line.tag() == tag)
+            .count()
+    })
+}
+
 /// The lines gained and lost, by file and in all.
 pub fn stat(pairs: &[Pair]) -> String {
     let row = |[gained, lost]: [usize; 2], what: &str| {
@@ -92,14 +103,7 @@ pub fn stat(pairs: &[Pair]) -> String {
     };
     let (mut out, mut total) = (String::new(), [0, 0]);
     for pair in pairs {
-        let [old, new] = texts(pair);
-        let diff = TextDiff::from_lines(old, new);
-        let count = |tag| {
-            diff.iter_all_changes()
-                .filter(|line| line.tag() == tag)
-                .count()
-        };
-        let counts = [ChangeTag::Insert, ChangeTag::Delete].map(count);
+        let counts = counts(pair);
         total = [total[0] + counts[0], total[1] + counts[1]];
         let what = match pair.paths() {
             (Some(from), to) => format!("{} => {}", from.display(), to.display()),

@@ -8,6 +8,9 @@ use anyhow::{Context, Result, bail};
 use serde::{Deserialize, Serialize};
 
 use super::edit::Edit;
+use super::files::Files;
+use super::step::Course;
+use super::variant::is_older;
 
 /// What an exercise asks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
@@ -50,7 +53,12 @@ pub struct Exercise {
     pub(super) base: String,
     /// What the learner is told, in Markdown.
     pub(super) task: String,
+    /// One that has steps has their hints instead.
+    #[serde(default)]
     pub(super) hints: Vec<String>,
+    /// The steps of the stage that it asks for.
+    #[serde(skip)]
+    pub(super) course: Option<Course>,
     /// The starter's failures, beginning with the one that `check` shows.
     pub(super) fails: Vec<ExpectedFailure>,
     /// Files that the starter takes from an earlier crate.
@@ -98,6 +106,13 @@ pub(super) struct Older {
     pub hints: Vec<String>,
 }
 
+impl Exercise {
+    /// The steps that these sources go by. Older work is judged as a whole.
+    pub(super) fn course_for(&self, sources: &Files) -> Option<&Course> {
+        self.course.as_ref().filter(|_| !is_older(sources))
+    }
+}
+
 /// The exercise called `name`.
 pub(super) fn find(root: &Path, name: &str) -> Result<Exercise> {
     let mut all = catalogue(root)?;
@@ -123,6 +138,9 @@ pub fn catalogue(root: &Path) -> Result<Vec<Exercise>> {
             let mut exercise: Exercise = toml::from_str(&fs::read_to_string(&file)?)
                 .with_context(|| file.display().to_string())?;
             exercise.name = entry.file_name().to_string_lossy().into_owned();
+            if exercise.kind == Kind::WriteTheDiff {
+                exercise.course = Course::to(root, &exercise.chapter)?;
+            }
             all.push(exercise);
         }
     }

@@ -7,10 +7,12 @@ use std::time::Duration;
 use anstream::{eprintln, println};
 use anyhow::Result;
 
+use super::climb::{self, Reached};
 use super::judge::Judge;
+use super::step::Course;
 use super::variant::{Variants, is_older};
 use super::work::{self, LastCheck, Work, shown};
-use super::{BAD, Exercise, GOOD, files};
+use super::{BAD, Exercise, GOOD, files, readme};
 
 /// Checks the crate at `dir`, and says whether it solves the exercise.
 pub fn once(root: &Path, exercise: &Exercise, dir: &Path, seconds: u32) -> Result<bool> {
@@ -29,10 +31,12 @@ pub fn once(root: &Path, exercise: &Exercise, dir: &Path, seconds: u32) -> Resul
     }
     let judge = Judge::new(root, exercise, &variants.with_sources(&sources), seconds)?;
     let mut passed = 0;
-    let verdict = judge.run(&variants.suites, |suite, test| {
+    let pass = |suite: &str, test: &str| {
         println!("{GOOD}ok{GOOD:#}      {suite}::{test}");
         passed += 1;
-    })?;
+    };
+    let course = exercise.course_for(&sources);
+    let Reached { done, verdict } = climb::run(&judge, course, &variants.suites, pass)?;
 
     match &verdict {
         Ok(()) => println!("\n{GOOD}Solved:{GOOD:#} all {passed} tests pass."),
@@ -47,23 +51,57 @@ pub fn once(root: &Path, exercise: &Exercise, dir: &Path, seconds: u32) -> Resul
             }
         }
     }
+    if let Some((course, done)) = course.zip(done) {
+        tell_step(course, done);
+    }
+    note_changed_tests(dir, &variants);
     let check = LastCheck {
         passed,
         solved: verdict.is_ok(),
         sources: files::fingerprint(&sources),
     };
-    if let Err(error) = record(dir, check) {
+    if let Err(error) = record(dir, check, done) {
         eprintln!("warning: `list` will not show this result: {error:#}");
     }
     Ok(verdict.is_ok())
 }
 
+fn tell_step(course: &Course, done: usize) {
+    let count = course.steps.len();
+    let Some(next) = course.steps.get(done) else {
+        return println!("That is step {count} of {count} done.");
+    };
+    match done {
+        0 => println!("\nYou are on step 1 of {count}."),
+        _ => println!(
+            "\n{GOOD}You have step {done} of {count} done,{GOOD:#} and are on step {}.",
+            done + 1
+        ),
+    }
+    println!("\n{}", readme::step(next).trim_end());
+}
+
+/// A learner who has put a print into a test would wait for it in vain.
+fn note_changed_tests(dir: &Path, variants: &Variants) {
+    for suite in &variants.own_suites {
+        let file = format!("tests/{suite}.rs");
+        let theirs = files::read_one(&dir.join(&file)).ok();
+        if theirs.is_some() && theirs.as_ref() != variants.solution.get(&file) {
+            eprintln!(
+                "\nnote: `check` ran its own {file}, and yours differs. To run yours and see\n\
+                 what it prints, use `cargo test --test {suite} -- --nocapture` in your crate."
+            );
+        }
+    }
+}
+
 /// Opens the record only now, since `hint` may have changed it meanwhile.
-fn record(dir: &Path, check: LastCheck) -> Result<()> {
+fn record(dir: &Path, check: LastCheck, steps_done: Option<usize>) -> Result<()> {
     let Some(mut work) = Work::open(dir)? else {
         return Ok(());
     };
     work.record.last_check = Some(check);
+    work.record.steps_done = steps_done.or(work.record.steps_done);
     work.save()
 }
 

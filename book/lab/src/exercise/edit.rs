@@ -1,11 +1,11 @@
 //! Changes to a file, placed by its text, so that they outlive changes around them.
 
-use anyhow::{Context, Result, bail, ensure};
-use serde::Deserialize;
+use anyhow::{Context, Result, ensure};
+use serde::{Deserialize, Serialize};
 
 use super::files::Files;
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Default, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
 pub struct Edit {
     pub file: String,
@@ -19,14 +19,47 @@ pub struct Edit {
     pub insert: Option<String>,
     /// Like `insert`, but made into a `// TODO:` comment.
     pub todo: Option<String>,
+    /// The whole text of a new file.
+    pub create: Option<String>,
+    /// Another file of the crate, which this one becomes a copy of.
+    pub copy: Option<String>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub delete: bool,
 }
 
 impl Edit {
+    /// An edit to `file` that has yet to say what it does.
+    pub fn of(file: &str) -> Edit {
+        Edit {
+            file: file.to_owned(),
+            ..Edit::default()
+        }
+    }
+
     pub fn apply(&self, files: &mut Files) -> Result<()> {
-        let contents = files.get_mut(&self.file);
-        let contents = contents.with_context(|| format!("there is no {} to edit", self.file))?;
-        let edited = self.on(str::from_utf8(contents)?);
-        *contents = edited.with_context(|| self.file.clone())?.into_bytes();
+        let texts = [
+            &self.replace,
+            &self.insert,
+            &self.todo,
+            &self.create,
+            &self.copy,
+        ];
+        ensure!(
+            texts.into_iter().flatten().count() + usize::from(self.delete) == 1,
+            "an edit needs exactly one of `replace`, `insert`, `todo`, `create`, `copy` and `delete`"
+        );
+        if let Some(text) = &self.create {
+            files.insert(self.file.clone(), text.clone().into());
+            return Ok(());
+        }
+        let origin = self.copy.as_ref().unwrap_or(&self.file);
+        let old = (files.get(origin)).with_context(|| format!("there is no {origin} to edit"))?;
+        let new = self.on(str::from_utf8(old)?);
+        let new = new.with_context(|| self.file.clone())?;
+        match self.delete {
+            true => files.remove(&self.file),
+            false => files.insert(self.file.clone(), new.into()),
+        };
         Ok(())
     }
 
@@ -44,10 +77,10 @@ impl Edit {
         }
         let top = top_of_item(text, start);
         let (range, new) = match (&self.replace, &self.insert, &self.todo) {
-            (Some(new), None, None) => (start..end, new.clone()),
-            (None, Some(lines), None) => (top..top, lines.clone()),
-            (None, None, Some(todo)) => (top..top, comment(todo, &text[top..])),
-            _ => bail!("an edit needs exactly one of `replace`, `insert` and `todo`"),
+            (Some(new), ..) => (start..end, new.clone()),
+            (_, Some(lines), _) => (top..top, lines.clone()),
+            (.., Some(todo)) => (top..top, comment(todo, &text[top..])),
+            _ => return Ok(text.to_owned()),
         };
         Ok([&text[..range.start], &new, &text[range.end..]].concat())
     }
@@ -80,7 +113,9 @@ mod tests {
     const TEXT: &str = "impl A {\n    /// Doc.\n    #[cold]\n    fn f() { g(); g(); }\n}\n";
 
     fn edited(fields: &str) -> Result<String> {
-        toml::from_str::<Edit>(&format!("file = 'a.rs'\n{fields}"))?.on(TEXT)
+        let mut files = Files::from([("a.rs".into(), TEXT.into())]);
+        toml::from_str::<Edit>(&format!("file = 'a.rs'\n{fields}"))?.apply(&mut files)?;
+        Ok(String::from_utf8(files["a.rs"].clone())?)
     }
 
     #[test]
@@ -103,7 +138,7 @@ mod tests {
             ("find = 'f()'\nuntil = 'Doc'\nreplace = ''", "not follow"),
             ("find = 'f()'", "exactly one of"),
         ] {
-            assert!(edited(fields).unwrap_err().to_string().contains(error));
+            assert!(format!("{:#}", edited(fields).unwrap_err()).contains(error));
         }
     }
 }

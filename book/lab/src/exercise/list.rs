@@ -32,6 +32,9 @@ struct Entry<'a> {
     /// How many tests passed, if the sources are as they were last checked.
     passed: Option<usize>,
     dir: Option<String>,
+    steps: Option<usize>,
+    /// As of the latest check, even if the sources have changed since.
+    steps_done: Option<usize>,
 }
 
 impl<'a> Entry<'a> {
@@ -55,10 +58,18 @@ impl<'a> Entry<'a> {
             },
             passed: check.map(|check| check.passed),
             dir: work.map(|work| work.dir.display().to_string()),
+            steps: exercise.course.as_ref().map(|course| course.steps.len()),
+            steps_done: work.and_then(|work| work.record.steps_done),
         }
     }
 
     fn progress(&self) -> String {
+        if let (State::Started, Some(done @ 1..), Some(steps)) =
+            (self.state, self.steps_done, self.steps)
+            && done < steps
+        {
+            return format!("step {done} of {steps} done");
+        }
         match (self.state, self.passed) {
             (State::NotStarted, _) => "not started".to_owned(),
             (State::Started, Some(passed @ 1..)) => format!("{passed} passed"),

@@ -1,14 +1,16 @@
-//! An exercise as an ALLOCATOR: what the lab's other commands need to know.
+//! An exercise or a step as an ALLOCATOR: what the lab's other commands need to know.
 
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
 use super::catalogue;
-use super::files::Files;
+use super::files::{self, Files};
+use super::step::{self, Course};
 use super::variant::Variants;
 use super::work::Work;
-use crate::checkout;
+use crate::host::project;
+use crate::{build, checkout};
 
 /// The folder of the learner's work on `name`, if that is an exercise.
 pub fn crate_of(name: &str) -> Result<Option<PathBuf>> {
@@ -27,6 +29,34 @@ pub fn crate_of(name: &str) -> Result<Option<PathBuf>> {
         )
     })?;
     Ok(Some(work.dir))
+}
+
+/// The folder of the step called `name`, brought up to date, if it is spelt like one.
+pub fn crate_of_step(name: &str) -> Result<Option<PathBuf>> {
+    if !step::is_a_name(name) {
+        return Ok(None);
+    }
+    let (course, index) = Course::find(&checkout::root()?, name)?;
+    let dir = build::target_dir(None)?.join("steps").join(name);
+    let mut all = course.whole_crate(index)?;
+    all.retain(|name, _| !name.starts_with("tests/"));
+    for old in files::read(&dir, "src")?.keys() {
+        // Another lab may be writing here too, by way of files with other endings.
+        if old.ends_with(".rs") && !all.contains_key(old) {
+            std::fs::remove_file(dir.join(old))?;
+        }
+    }
+    for (name, contents) in &all {
+        let path = dir.join(name);
+        project::update(&path, contents).with_context(|| format!("writing {}", path.display()))?;
+    }
+    Ok(Some(dir))
+}
+
+/// The name and the files of what comes before a step.
+pub fn before_step(name: &str) -> Result<(String, Files)> {
+    let (course, index) = Course::find(&checkout::root()?, name)?;
+    course.crate_before(index)
 }
 
 /// What `start` would give today for the exercise in `dir`, if that holds one.

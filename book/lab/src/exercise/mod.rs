@@ -4,10 +4,14 @@
 //! `variant` derives a starter and a solution. `start` writes the starter out
 //! as the learner's `work`. `check` and `verify` hand sources to the `judge`,
 //! which runs the reference tests on a copy, each in a `process` of its own.
-//! `cargo lab copy` is here too, as it writes the same kind of `standalone` crate.
+//! An exercise that goes `step` by step also has them `climb` the steps.
+//! `cargo lab copy` and `cargo lab steps` are here too, as they write the same kind
+//! of `standalone` crate.
 
+mod carry;
 mod catalogue;
 mod check;
+mod climb;
 pub(crate) mod copy;
 mod edit;
 mod failure;
@@ -17,8 +21,10 @@ mod judge;
 mod list;
 mod lookup;
 mod process;
+mod readme;
 mod standalone;
 mod start;
+mod step;
 mod variant;
 mod verify;
 mod work;
@@ -30,7 +36,8 @@ use anstyle::{AnsiColor, Style};
 use anyhow::{Context, Result};
 
 pub use catalogue::{Exercise, Kind, catalogue};
-pub(crate) use lookup::{crate_of, starter_of};
+pub(crate) use lookup::{before_step, crate_of, crate_of_step, starter_of};
+pub(crate) use step::command as steps;
 use work::Work;
 
 const GOOD: Style = AnsiColor::Green.on_default();
@@ -60,6 +67,9 @@ enum Action {
         /// The new crate's folder [default: my-exercises/NAME]
         #[arg(long)]
         dir: Option<PathBuf>,
+        /// Begin with your own code for the stage before: an exercise's name, or a folder
+        #[arg(long, value_name = "CRATE")]
+        from: Option<String>,
     },
     /// Run the reference tests on your code, up to the first failure
     Check {
@@ -79,13 +89,16 @@ enum Action {
         #[arg(long)]
         step: Option<usize>,
     },
-    /// Show the diff from the starter to a solution
+    /// Show a solution as a diff: of the step that you are on, if there are steps
     Solution {
         #[command(flatten)]
         which: Which,
         /// Show the diff from your code instead
         #[arg(long)]
         mine: bool,
+        /// Show all steps at once
+        #[arg(long)]
+        all: bool,
     },
     /// Prove that each starter fails as intended, and each solution passes
     Verify {
@@ -134,7 +147,9 @@ pub fn run(args: Args) -> Result<ExitCode> {
     let mut succeeded = true;
     match args.action {
         Action::List { json, dir } => list::run(root, dir.as_deref(), json)?,
-        Action::Start { name, dir } => start::run(root, &name, dir.as_deref())?,
+        Action::Start { name, dir, from } => {
+            start::run(root, &name, dir.as_deref(), from.as_deref())?
+        }
         Action::Check {
             which,
             watch,
@@ -151,10 +166,9 @@ pub fn run(args: Args) -> Result<ExitCode> {
             let (exercise, work) = which.resolve(root)?;
             help::hint(&exercise, work, step)?;
         }
-        Action::Solution { which, mine } => {
+        Action::Solution { which, mine, all } => {
             let (exercise, work) = which.resolve(root)?;
-            let work = mine.then(|| work.ok_or_else(|| work::not_started(&exercise.name)));
-            help::solution(root, &exercise, work.transpose()?)?;
+            help::solution(root, &exercise, work, mine, all)?;
         }
         Action::Verify { names, lint, limit } => {
             succeeded = verify::run(root, &names, lint, limit.timeout)?;

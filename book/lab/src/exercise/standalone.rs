@@ -55,6 +55,18 @@ fn is_among_members(path: &Path) -> bool {
     path.starts_with("book/extras") || first.starts_with("stage") && first.contains('-')
 }
 
+/// Writes `all` into `dir`, which must be new or empty, and gives its full path.
+pub fn write_new(root: &Path, dir: &Path, all: Files) -> Result<PathBuf> {
+    let dir = make_folder(root, dir)?;
+    ensure!(
+        fs::read_dir(&dir)?.next().is_none(),
+        "{} already holds files, which are left as they are: choose a new folder with --dir",
+        shown(&dir)
+    );
+    write(root, &dir, all)?;
+    Ok(dir)
+}
+
 /// Writes `all` into the empty folder `dir`, with what Cargo and git need there.
 pub fn write(root: &Path, dir: &Path, mut all: Files) -> Result<()> {
     all.insert(".cargo/config.toml".into(), lab_alias(root, dir)?.into());

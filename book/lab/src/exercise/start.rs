@@ -8,11 +8,22 @@ use anyhow::{Context, Result, bail};
 
 use super::variant::Variants;
 use super::work::{self, Work, shown};
-use super::{Exercise, Kind, catalogue, standalone};
+use super::{carry, catalogue, readme, standalone};
 
-pub fn run(root: &Path, name: &str, dir: Option<&Path>) -> Result<()> {
+pub fn run(root: &Path, name: &str, dir: Option<&Path>, from: Option<&str>) -> Result<()> {
     let exercise = catalogue::find(root, name)?;
     let variants = Variants::of(root, &exercise)?;
+    let opening = readme::opening(&exercise, &variants);
+    let mut text = opening.clone();
+    if let Some(course) = &exercise.course {
+        text += &readme::specification(root, course, &variants.solution)?;
+    }
+    let mut all = match from {
+        Some(from) => carry::starter(root, &exercise, from)?,
+        None => variants.starter,
+    };
+    all.insert("README.md".into(), text.into());
+
     let chosen = dir.is_some();
     let dir = dir.map_or_else(|| root.join(work::HOME).join(name), Path::to_owned);
     let dir = standalone::make_folder(root, &dir)?;
@@ -27,13 +38,19 @@ pub fn run(root: &Path, name: &str, dir: Option<&Path>) -> Result<()> {
         );
     }
 
-    let readme = readme(&exercise, &variants.suites[0]);
-    let mut all = variants.starter;
-    all.insert("README.md".into(), readme.clone().into());
     standalone::write(root, &dir, all)?;
     Work::new(&dir, name).save()?;
 
-    println!("{readme}\nYour crate, with this text as its README.md, is in {place}");
+    println!("{opening}");
+    match &exercise.course {
+        Some(course) => println!(
+            "## {}\nYour crate is in {place}\nIts README.md has this text, all {} steps, \
+             the rules and the invariants.",
+            readme::step(&course.steps[0]),
+            course.steps.len()
+        ),
+        None => println!("Your crate, with this text as its README.md, is in {place}"),
+    }
     Ok(())
 }
 
@@ -48,46 +65,4 @@ fn set_aside(dir: &Path) -> Result<PathBuf> {
     let old = free.next().context("no name is left for the old copy")?;
     fs::rename(dir, &old).with_context(|| format!("moving {} aside", shown(dir)))?;
     Ok(old)
-}
-
-fn readme(exercise: &Exercise, first_suite: &str) -> String {
-    let Exercise {
-        name,
-        kind,
-        chapter,
-        summary,
-        task,
-        ..
-    } = exercise;
-    let advice = match kind {
-        Kind::WriteTheDiff => {
-            "`TODO` comments in `src/` mark where the work goes. Private names are yours to\n\
-             choose: the tests use only the public API."
-        }
-        Kind::BugHunt => {
-            "`tests/report.rs` does what the report describes. The mistake is in `src/`. Print\n\
-             the heap between calls with `println!(\"{heap}\")`, which also runs the checker.\n\
-             The names of the other tests can give the answer away, so leave those for last."
-        }
-        Kind::Extension | Kind::Capstone => "`TODO` comments in `src/` mark where the work goes.",
-    };
-    format!(
-        "# {name} ({kind})
-
-{summary} The chapter is `book/src/{chapter}.md`.
-
-{}
-
-{advice}
-
-The crate compiles as it is, and its tests are expected to fail until you are done.
-In its folder:
-
-    cargo lab exercise check       # what passes, and the first failure (try --watch)
-    cargo lab exercise hint        # one step at a time
-    cargo lab exercise solution    # a diff
-    cargo test --test {first_suite} -- --nocapture
-",
-        task.trim()
-    )
 }

@@ -6,6 +6,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::edit::Edit;
 use super::files::{self, Files};
+use super::step::Course;
 use super::{Exercise, standalone};
 
 /// The base's suites run in this order: from the chapter's own examples, through
@@ -26,7 +27,7 @@ const SUITES: [&str; 11] = [
 ];
 
 /// The tour is under `src/`, but a snapshot pins it, so it counts as a test.
-const TOUR: [&str; 2] = ["src/main.rs", "src/plumbing/tour.rs"];
+pub const TOUR: [&str; 2] = ["src/main.rs", "src/plumbing/tour.rs"];
 
 pub struct Variants {
     pub starter: Files,
@@ -69,6 +70,11 @@ impl Variants {
         Ok(variants)
     }
 
+    /// The starter, before the edits that are for it alone.
+    pub fn unedited_starter(root: &Path, exercise: &Exercise) -> Result<Files> {
+        with_previous(root, exercise, common(root, exercise)?.0)
+    }
+
     /// The crate that `check` builds: the learner's sources, and all else ours.
     pub fn with_sources(&self, sources: &Files) -> Files {
         let is_theirs = |name: &str| name.starts_with("src/") && !TOUR.contains(&name);
@@ -86,7 +92,8 @@ pub fn is_older(sources: &Files) -> bool {
     !sources.contains_key("src/plumbing/start.rs")
 }
 
-fn derive(root: &Path, exercise: &Exercise) -> Result<Variants> {
+/// What the starter and the solution share, and the suites in it that the exercise adds.
+fn common(root: &Path, exercise: &Exercise) -> Result<(Files, Vec<String>)> {
     let mut common = standalone::read(root, &root.join(&exercise.base))?;
     // It tests the plumbing, which the learner was given, and may have an older copy of.
     common.remove("tests/process.rs");
@@ -99,8 +106,24 @@ fn derive(root: &Path, exercise: &Exercise) -> Result<Variants> {
     common.extend(own);
     common.extend(files::read(&folder, "src")?);
     apply(&exercise.both, &mut common)?;
+    if let Some(course) = &exercise.course {
+        add_step_suites(course, &mut common)?;
+    }
+    Ok((common, own_suites))
+}
 
-    let mut starter = common.clone();
+/// They may be untrue of the finished stage, so `cargo test` runs one only by name.
+fn add_step_suites(course: &Course, files: &mut Files) -> Result<()> {
+    let tests = course.own_tests()?;
+    let manifest = files.entry("Cargo.toml".into()).or_default();
+    for suite in suites_in(&tests) {
+        manifest.extend(format!("\n[[test]]\nname = \"{suite}\"\ntest = false\n").bytes());
+    }
+    files.extend(tests);
+    Ok(())
+}
+
+fn with_previous(root: &Path, exercise: &Exercise, mut starter: Files) -> Result<Files> {
     if let Some(previous) = &exercise.previous {
         let mut earlier = files::read(&root.join(&previous.base), "src")?;
         ensure!(!earlier.is_empty(), "{} has no sources", previous.base);
@@ -108,12 +131,20 @@ fn derive(root: &Path, exercise: &Exercise) -> Result<Variants> {
             starter.insert(name.clone(), earlier.remove(name).unwrap_or_default());
         }
     }
+    Ok(starter)
+}
+
+fn derive(root: &Path, exercise: &Exercise) -> Result<Variants> {
+    let (common, own_suites) = common(root, exercise)?;
+    let mut starter = with_previous(root, exercise, common.clone())?;
     apply(&exercise.starter, &mut starter)?;
     let mut solution = common;
+    let folder = root.join("book/exercises").join(&exercise.name);
     solution.extend(files::read(&folder.join("solution"), "src")?);
     apply(&exercise.solution, &mut solution)?;
 
     let mut suites = suites_in(&solution);
+    suites.retain(|suite| !suite.starts_with("step_"));
     suites.sort_by_key(|suite| {
         let place = SUITES.iter().position(|known| known == suite);
         (
@@ -133,11 +164,7 @@ fn derive(root: &Path, exercise: &Exercise) -> Result<Variants> {
 /// Removes a `suite`, or marks a `suite::test` as ignored.
 fn skip(files: &mut Files, check: &str) -> Result<()> {
     let Some((suite, test)) = check.split_once("::") else {
-        let removed = files.remove(&format!("tests/{check}.rs"));
-        files.retain(|name, _| !name.starts_with(&format!("tests/snapshots/{check}__")));
-        return removed
-            .map(drop)
-            .with_context(|| format!("there is no suite `{check}`"));
+        return remove_suite(files, check);
     };
     let function = format!("fn {test}(");
     let edit = Edit {
@@ -151,11 +178,18 @@ fn skip(files: &mut Files, check: &str) -> Result<()> {
     edit.apply(files)
 }
 
+pub fn remove_suite(files: &mut Files, suite: &str) -> Result<()> {
+    let removed = files.remove(&format!("tests/{suite}.rs"));
+    files.retain(|name, _| !name.starts_with(&format!("tests/snapshots/{suite}__")));
+    ensure!(removed.is_some(), "there is no suite `{suite}`");
+    Ok(())
+}
+
 fn apply(edits: &[Edit], files: &mut Files) -> Result<()> {
     edits.iter().try_for_each(|edit| edit.apply(files))
 }
 
-fn suites_in(files: &Files) -> Vec<String> {
+pub fn suites_in(files: &Files) -> Vec<String> {
     let stems = files
         .keys()
         .filter_map(|name| name.strip_prefix("tests/")?.strip_suffix(".rs"));

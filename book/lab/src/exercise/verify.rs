@@ -1,5 +1,6 @@
 //! `verify`: proves that the exercises are what they claim to be.
 
+use std::cmp::Ordering;
 use std::collections::{BTreeMap, HashSet};
 use std::path::Path;
 use std::sync::Mutex;
@@ -9,9 +10,11 @@ use anstream::println;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
 use super::catalogue::{self, ExpectedFailure};
+use super::climb;
 use super::failure::Failure;
 use super::files::{self, Files};
 use super::judge::{Judge, Verdict};
+use super::step::Course;
 use super::variant::Variants;
 use super::{BAD, Exercise, GOOD, Kind};
 
@@ -69,8 +72,11 @@ impl Verifier<'_> {
         match &result {
             Ok(()) => {
                 let tests: Vec<&str> = exercise.fails.iter().map(|fail| &*fail.test).collect();
+                let steps = exercise.course.as_ref().map_or(String::new(), |course| {
+                    format!("all {} steps pass, and ", course.steps.len())
+                });
                 println!(
-                    "{GOOD}ok{GOOD:#}      {name}: the starter fails {}",
+                    "{GOOD}ok{GOOD:#}      {name}: {steps}the starter fails {}",
                     tests.join(", ")
                 );
             }
@@ -83,12 +89,25 @@ impl Verifier<'_> {
         let variants = Variants::of(self.root, exercise)?;
         is_complete(exercise, &variants)?;
         self.starter(exercise, &variants).context("the starter")?;
+        if let Some(course) = &exercise.course {
+            for (index, step) in course.steps[..course.last()].iter().enumerate() {
+                (self.step(exercise, &variants, course, index))
+                    .with_context(|| format!("step {}", step.name))?;
+            }
+        }
         self.solution(exercise, &variants).context("the solution")
     }
 
     fn starter(&self, exercise: &Exercise, variants: &Variants) -> Result<()> {
-        let judge = self.build(exercise, &variants.starter)?;
-        fails_as(&exercise.fails[0], judge.run(&variants.suites, |_, _| {})?)?;
+        let judge = self.build(exercise, &variants.starter, &["--all-targets"])?;
+        let reached = climb::run(
+            &judge,
+            exercise.course.as_ref(),
+            &variants.suites,
+            |_, _| {},
+        )?;
+        ensure!(reached.done.unwrap_or(0) == 0, "it has a step done already");
+        fails_as(&exercise.fails[0], reached.verdict)?;
         for expected in &exercise.fails[1..] {
             let (suite, test) = expected
                 .test
@@ -106,13 +125,36 @@ impl Verifier<'_> {
         Ok(())
     }
 
+    /// `check` must take a step's own code for that step, and for no later one.
+    fn step(
+        &self,
+        exercise: &Exercise,
+        variants: &Variants,
+        course: &Course,
+        index: usize,
+    ) -> Result<()> {
+        let own_suite = course.own_suite(index);
+        let mut targets = vec!["--lib"];
+        targets.extend(own_suite.iter().flat_map(|suite| ["--test", suite]));
+        let files = variants.with_sources(&course.sources(index)?);
+        let judge = self.build(exercise, &files, &targets)?;
+        let reached = climb::run(&judge, Some(course), &variants.suites, |_, _| {})?;
+        match reached.done.unwrap_or(0).cmp(&(index + 1)) {
+            Ordering::Less => reached.verdict.map_err(unexpected),
+            Ordering::Equal => Ok(()),
+            Ordering::Greater => bail!("it passes a later step's tests too, so they tell nothing"),
+        }
+    }
+
     fn solution(&mut self, exercise: &Exercise, variants: &Variants) -> Result<()> {
-        let judge = self.build(exercise, &variants.solution)?;
+        let judge = self.build(exercise, &variants.solution, &["--all-targets"])?;
         for suite in &variants.suites {
             let mut inputs = variants.solution.clone();
             for other in variants.suites.iter().filter(|other| *other != suite) {
                 inputs.remove(&format!("tests/{other}.rs"));
             }
+            // The steps' suites, and their entries in the manifest, sway no other.
+            inputs.retain(|name, _| !name.starts_with("tests/step") && name != "Cargo.toml");
             let key = (suite.clone(), files::fingerprint(&inputs));
             if !self.proven.contains(&key) {
                 judge
@@ -128,10 +170,11 @@ impl Verifier<'_> {
         Ok(())
     }
 
-    /// Compiles all of a crate. Even a warning would point to a planted bug.
-    fn build(&self, exercise: &Exercise, files: &Files) -> Result<Judge> {
+    /// Compiles these targets of a crate. Even a warning would point to a planted bug.
+    fn build(&self, exercise: &Exercise, files: &Files, targets: &[&str]) -> Result<Judge> {
         let judge = Judge::new(self.root, exercise, files, self.seconds)?;
-        let build = judge.build(&[if self.lint { "clippy" } else { "check" }, "--all-targets"])?;
+        let command = if self.lint { "clippy" } else { "check" };
+        let build = judge.build(&[&[command], targets].concat())?;
         if let Some(message) = build.errors.first().or(build.warnings.first()) {
             bail!("it does not build cleanly:\n{message}");
         }
@@ -150,7 +193,11 @@ fn is_complete(exercise: &Exercise, variants: &Variants) -> Result<()> {
         own_suites,
         ..
     } = variants;
-    ensure!(!exercise.hints.is_empty(), "it has no hints");
+    let has_hints = match &exercise.course {
+        Some(course) => course.steps.iter().all(|step| !step.hints.is_empty()),
+        None => !exercise.hints.is_empty(),
+    };
+    ensure!(has_hints, "it has no hints, or one of its steps has none");
     ensure!(
         !exercise.fails.is_empty(),
         "it does not say how the starter fails"

@@ -25,6 +25,9 @@ pub struct Record {
     pub hints_shown: usize,
     #[serde(default)]
     pub last_check: Option<LastCheck>,
+    /// As of the latest check that could tell, if the exercise has steps.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub steps_done: Option<usize>,
     /// What a later release has added.
     #[serde(flatten)]
     other: serde_json::Map<String, serde_json::Value>,

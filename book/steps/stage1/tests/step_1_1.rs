@@ -1,0 +1,41 @@
+//! What step 1.1 has to do.
+
+use stage1 as stage;
+
+mod steps;
+
+use steps::Trial;
+
+#[test]
+fn the_first_payload_starts_the_heap() {
+    let mut trial = Trial::new();
+    assert_eq!(trial.malloc('a', 16), 0);
+}
+
+#[test]
+fn a_size_is_rounded_up_to_16() {
+    let mut trial = Trial::new();
+    trial.malloc('a', 17);
+    assert_eq!(trial.malloc('b', 0), 32, "17 bytes take 32");
+    assert_eq!(trial.heap.size(), 48, "0 bytes take 16");
+}
+
+#[test]
+fn a_size_that_overflows_is_refused() {
+    let mut trial = Trial::new();
+    assert_eq!(trial.allocate('a', usize::MAX, 16), None);
+}
+
+#[test]
+fn an_alignment_is_met_or_refused() {
+    let mut trial = Trial::new();
+    trial.malloc('a', 16);
+    trial.allocate('b', 16, 256);
+}
+
+#[test]
+fn the_usable_size_is_0() {
+    let mut trial = Trial::new();
+    trial.malloc('a', 24);
+    assert_eq!(trial.usable_size('a'), 0);
+}

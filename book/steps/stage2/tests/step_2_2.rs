@@ -1,0 +1,33 @@
+//! What step 2.2 has to do.
+
+use stage2 as stage;
+
+mod steps;
+
+use stage::State::Used;
+use steps::Trial;
+
+#[test]
+fn the_walk_has_a_row_for_each_block() {
+    let mut trial = Trial::new();
+    trial.malloc('a', 24);
+    trial.malloc('b', 100);
+    trial.malloc('c', 1);
+    let states: Vec<_> = trial.rows().iter().map(|row| row.state).collect();
+    assert_eq!(states, [Used; 3]);
+}
+
+#[test]
+fn each_row_links_to_the_next() {
+    let mut trial = Trial::new();
+    trial.malloc('a', 24);
+    trial.malloc('b', 100);
+    let rows = trial.rows();
+    let links: Vec<_> = rows.iter().flat_map(|row| row.links()).collect();
+    assert_eq!(links, [("next", Some(rows[0].size)), ("next", None)]);
+}
+
+#[test]
+fn random_calls_spoil_nothing() {
+    steps::random_calls();
+}

@@ -1,0 +1,36 @@
+//! What step 3.1 has to do.
+
+use stage3 as stage;
+
+mod steps;
+
+use stage::State::Free;
+use steps::Trial;
+
+#[test]
+fn a_new_heap_is_one_free_block() {
+    let trial = Trial::new();
+    assert_eq!(trial.blocks(), [(1024, Free)]);
+}
+
+#[test]
+fn a_request_takes_only_what_it_needs() {
+    let mut trial = Trial::new();
+    trial.malloc('a', 24);
+    assert_eq!(trial.usable_size('a'), 32, "the rest should be split off");
+    assert_eq!(trial.rows()[1].state, Free, "the rest should be free");
+}
+
+#[test]
+fn the_heap_neither_grows_nor_shrinks() {
+    let mut trial = Trial::new();
+    assert_eq!(trial.allocate('a', 2000, 16), None);
+    trial.malloc('a', 24);
+    trial.free('a');
+    assert_eq!(trial.heap.size(), 1024);
+}
+
+#[test]
+fn random_calls_spoil_nothing() {
+    steps::random_calls();
+}

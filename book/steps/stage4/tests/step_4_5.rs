@@ -1,0 +1,24 @@
+//! What step 4.5 has to do.
+
+use stage4 as stage;
+
+mod steps;
+
+use steps::Trial;
+
+#[test]
+fn realloc_at_the_top_grows_the_heap() {
+    let mut trial = Trial::new();
+    trial.malloc('a', 500);
+    assert_eq!(
+        trial.realloc('a', 3000),
+        Some(16),
+        "a should stay where it is"
+    );
+    assert_eq!(trial.heap.size(), 3072);
+}
+
+#[test]
+fn random_calls_spoil_nothing() {
+    steps::random_calls();
+}
