@@ -10,7 +10,8 @@ fn the_check_finds_a_damaged_end_marker() {
     // SAFETY: the word lies in the heap's memory, and the heap is then only checked.
     unsafe {
         let start = first.sub(heap.offset_of(first));
-        start.add(heap.size()).cast::<usize>().write(16 | 1);
+        let marker = start.add(heap.size()).cast::<usize>();
+        marker.write(marker.read() + 16);
     }
     assert_eq!(
         heap.check()

@@ -29,7 +29,7 @@ pub fn use_and_free(count: usize, size: usize) -> Vec<usize> {
 
 /// Makes enough calls for this thread to have a cache, even once that has to be earned.
 pub fn get_busy() {
-    (0..40).for_each(|_| _ = malloc(1500));
+    use_and_free(40, 1500);
 }
 
 /// Runs `work` on a new, busy thread, and waits until that has ended.
