@@ -23,6 +23,9 @@ const PROGRAM_LIMIT: usize = 1 << if usize::BITS == 64 { 38 } else { 30 };
 /// How far above a blocked break we look for room: past most things that block it.
 const DETOUR: usize = 64 << 20;
 
+/// What we reserve there is an eighth of the usual, since to an emulator addresses do cost memory.
+const DETOUR_LIMIT: usize = PROGRAM_LIMIT / 8;
+
 #[derive(Clone, Copy, PartialEq)]
 enum Source {
     ProgramBreak,
@@ -192,7 +195,8 @@ impl Memory {
         if wanted == 0 || !system_can_spare(wanted) {
             return false;
         }
-        let Some((base, size)) = reserve(top.saturating_add(DETOUR), program_limit()) else {
+        let wish = (top - top % page_size()).saturating_add(DETOUR);
+        let Some((base, size)) = reserve(wish, program_limit().min(DETOUR_LIMIT)) else {
             return false;
         };
         if base.addr().get() <= top || size < wanted {
