@@ -39,7 +39,12 @@ pub fn once(root: &Path, exercise: &Exercise, dir: &Path, seconds: u32) -> Resul
     let Reached { done, verdict } = climb::run(&judge, course, &variants.suites, pass)?;
 
     match &verdict {
-        Ok(()) => println!("\n{GOOD}Solved:{GOOD:#} all {passed} tests pass."),
+        Ok(()) => {
+            if let Some(done) = done {
+                println!("\nYou have step {done} of {done} done.");
+            }
+            println!("\n{GOOD}Solved:{GOOD:#} all {passed} tests pass.");
+        }
         Err(failure) => {
             println!(
                 "{BAD}FAILED{BAD:#}  {}\n\n{}\n",
@@ -69,7 +74,7 @@ pub fn once(root: &Path, exercise: &Exercise, dir: &Path, seconds: u32) -> Resul
 fn tell_step(course: &Course, done: usize) {
     let count = course.steps.len();
     let Some(next) = course.steps.get(done) else {
-        return println!("That is step {count} of {count} done.");
+        return;
     };
     match done {
         0 => println!("\nYou are on step 1 of {count}."),
