@@ -177,9 +177,14 @@ fn a_steps_crate_passes_the_tests_so_far() {
         .arg(root.path().join("step"))
         .assert()
         .success();
+    // The exercises have built its dependencies. A version of its own tells it from them.
+    replace(root.path().join("step/Cargo.toml"), "0.1.0", "0.2.3");
+    let target = Path::new(env!("CARGO_TARGET_TMPDIR")).join("../exercises");
     let mut test = Command::new(env!("CARGO"));
-    test.args(["test", "--locked"])
-        .current_dir(root.path().join("step"));
+    test.args(["test", "--offline"])
+        .current_dir(root.path().join("step"))
+        .env("CARGO_TARGET_DIR", target)
+        .env("CARGO_PROFILE_DEV_DEBUG", "false");
     let told = stdout(&test.assert().success());
     assert!(
         told.contains("first_fit_takes_a_whole_block ... ok"),

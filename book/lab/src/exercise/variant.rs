@@ -12,10 +12,11 @@ use super::{Exercise, standalone};
 /// The base's suites run in this order: from the chapter's own examples, through
 /// single mistakes and random calls, to whole programs. Any others test what
 /// is special to the base, and follow the snapshots.
-const SUITES: [&str; 11] = [
+const SUITES: [&str; 12] = [
     "snapshots",
     "mistakes",
     "model",
+    "specification",
     "check",
     "misuse",
     "global",
