@@ -59,18 +59,9 @@ pub fn serve(new_heap: NewHeap) -> ! {
                 calls,
                 seconds,
                 has_fixed_buffer,
-            } => {
-                watchdog::allow_for(&calls);
-                let verifier = &mut host.as_mut().expect(started).verifier;
-                Ok(Reply::Scored(meter::measure(
-                    verifier,
-                    &calls,
-                    has_fixed_buffer,
-                    seconds,
-                )))
-            }
+            } => Ok((host.as_mut().expect(started)).score(calls, seconds, has_fixed_buffer)),
             Request::Time { calls, seconds } => {
-                Ok(host.take().expect(started).time(&calls, seconds))
+                Ok(host.take().expect(started).time(calls, seconds))
             }
         };
         let reply = reply.unwrap_or_else(|fault| Reply::Incorrect(fault.to_string()));
@@ -100,6 +91,7 @@ struct Host {
     verifier: Verifier,
     calls: usize,
     failures: Vec<usize>,
+    scored: Vec<Call>,
 }
 
 impl Host {
@@ -112,6 +104,7 @@ impl Host {
             verifier: Verifier::new(Replay::new(heap)),
             calls: 0,
             failures: Vec::new(),
+            scored: Vec::new(),
         }
     }
 
@@ -150,8 +143,17 @@ impl Host {
         outcome
     }
 
-    fn time(self, calls: &[Call], seconds: f64) -> Reply {
+    fn score(&mut self, calls: Vec<Call>, seconds: f64, has_fixed_buffer: bool) -> Reply {
+        watchdog::allow_for(&calls);
+        self.scored = calls;
+        let measured = meter::measure(&mut self.verifier, &self.scored, has_fixed_buffer, seconds);
+        Reply::Scored(measured)
+    }
+
+    fn time(mut self, calls: Option<Vec<Call>>, seconds: f64) -> Reply {
         drop(self.verifier);
+        self.setup.is_timed = true;
+        let calls = &calls.unwrap_or(self.scored);
         watchdog::allow_for(calls);
         let began = Instant::now();
         let mut best = f64::MAX;

@@ -31,9 +31,12 @@ pub enum Request {
         seconds: f64,
         has_fixed_buffer: bool,
     },
-    /// Only makes the calls: once, and then on new heaps until `seconds` are over.
-    /// It is the last request.
-    Time { calls: Vec<Call>, seconds: f64 },
+    /// Only makes the calls, or with `None` those just scored: on a new heap, and
+    /// again until `seconds` are over. It is the last request.
+    Time {
+        calls: Option<Vec<Call>>,
+        seconds: f64,
+    },
 }
 
 #[derive(Debug, SerBin, DeBin)]

@@ -89,10 +89,18 @@ impl Host {
         }
     }
 
-    /// Waits for the reply, and tells `progress` now and then which call is being made.
     pub fn ask(&mut self, request: &Request, progress: &mut dyn FnMut(usize)) -> Result<Reply> {
+        self.send(request);
+        self.receive(progress)
+    }
+
+    pub fn send(&mut self, request: &Request) {
         // If the host has died, the reply fails too, and that says more.
         let _ = wire::send(&self.socket, request);
+    }
+
+    /// Waits for the reply, and tells `progress` now and then which call is being made.
+    pub fn receive(&mut self, progress: &mut dyn FnMut(usize)) -> Result<Reply> {
         let (mut before, mut stuck_for) = (Pulse::default(), Duration::ZERO);
         loop {
             let start = Instant::now();

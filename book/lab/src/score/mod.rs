@@ -106,9 +106,8 @@ fn score_with_progress(
     let mut host = Host::new(allocator, settings.timeout)?;
     let mut done = verify(&mut host, &mut row, trace, settings, progress);
     row.printed = host.take_printed();
-    drop(host);
     if done.is_ok() && settings.timed && row.ops > 0 {
-        let seconds = best_time(trace, allocator, settings, &mut |_| progress(row.ops));
+        let seconds = best_time(host, trace, allocator, settings, &mut |_| progress(row.ops));
         done = seconds.map(|it| row.ops_per_second = Some(row.ops as f64 / it.max(1e-9)));
     }
     if let Err(error) = done {
@@ -119,7 +118,7 @@ fn score_with_progress(
     Ok(row)
 }
 
-fn setup(allocator: &Allocator, settings: &Settings, is_timed: bool) -> Setup {
+fn setup(allocator: &Allocator, settings: &Settings) -> Setup {
     Setup {
         step: if allocator.has_fixed_buffer() {
             BUFFER
@@ -127,7 +126,7 @@ fn setup(allocator: &Allocator, settings: &Settings, is_timed: bool) -> Setup {
             settings.step
         },
         fit: allocator.chosen_fit(),
-        is_timed,
+        is_timed: false,
     }
 }
 
@@ -139,7 +138,7 @@ fn verify(
     settings: &Settings,
     progress: &mut dyn FnMut(usize),
 ) -> Result<()> {
-    host.start(setup(&row.allocator, settings, false))?;
+    host.start(setup(&row.allocator, settings))?;
     let request = Request::Score {
         calls: trace.calls.clone(),
         seconds: settings.timeout.as_secs_f64(),
@@ -161,31 +160,29 @@ fn verify(
     Err(host.stop(cause, detail))
 }
 
-/// The seconds that the calls alone take, on a new heap.
+/// The seconds that the calls alone take, on a new heap. `host` has just scored them.
 fn best_time(
+    mut host: Host,
     trace: &Trace,
     allocator: &Allocator,
     settings: &Settings,
     progress: &mut dyn FnMut(usize),
 ) -> Result<f64> {
+    let mut time = |host: &mut Host, calls, seconds| match host
+        .ask(&Request::Time { calls, seconds }, progress)?
+    {
+        Reply::Timed { seconds } => Ok(seconds),
+        _ => Err(host.garbled()),
+    };
+    if !allocator.is_outside() {
+        return time(&mut host, None, TIMING.as_secs_f64());
+    }
     // Another `malloc` has one heap to a process, so each of its replays needs a new host.
-    let in_one_host = if allocator.is_outside() {
-        Duration::ZERO
-    } else {
-        TIMING
-    };
-    let request = Request::Time {
-        calls: trace.calls.clone(),
-        seconds: in_one_host.as_secs_f64(),
-    };
     let (began, mut best) = (Instant::now(), f64::MAX);
     while best == f64::MAX || began.elapsed() < TIMING {
-        let mut host = Host::new(allocator, settings.timeout)?;
-        host.start(setup(allocator, settings, true))?;
-        let Reply::Timed { seconds } = host.ask(&request, progress)? else {
-            return Err(host.garbled());
-        };
-        best = best.min(seconds);
+        host = Host::new(allocator, settings.timeout)?;
+        host.start(setup(allocator, settings))?;
+        best = best.min(time(&mut host, Some(trace.calls.clone()), 0.0)?);
     }
     Ok(best)
 }

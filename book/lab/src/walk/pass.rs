@@ -63,10 +63,12 @@ impl Walk {
         let mut walker = Walker::new(&self.allocator, self.settings)?;
         let (mut progress, is_watched) = (Progress::new(), io::stdout().is_terminal());
         let (mut failures_shown, mut stop) = (0, None);
-        for calls in self.trace.calls.chunks(self.every) {
+        let mut stretches = self.trace.calls.chunks(self.every).peekable();
+        while let Some(calls) = stretches.next() {
+            let next = stretches.peek().copied().unwrap_or_default();
             let mut tell = |call| self.tell(&mut progress, "walking", call);
             tell(walker.calls);
-            let frame = walker.advance(calls, &self.trace.names, &mut tell);
+            let frame = walker.advance(calls, next, &self.trace.names, &mut tell);
             // Whatever shares a screen has to appear in order.
             let printed = walker.take_printed();
             if is_watched || !printed.is_empty() {

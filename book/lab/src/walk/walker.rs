@@ -39,6 +39,8 @@ pub struct Walker {
     allocator: Allocator,
     settings: Settings,
     host: Host,
+    /// Whether the host has calls that it has not answered.
+    is_busy: bool,
     /// How many calls have been made.
     pub(super) calls: usize,
     /// The numbers of those that ran out of memory.
@@ -52,6 +54,7 @@ impl Walker {
             allocator: allocator.clone(),
             settings,
             host: Host::new(allocator, settings.timeout)?,
+            is_busy: false,
             calls: 0,
             failures: Vec::new(),
             forced_moves: 0,
@@ -60,18 +63,25 @@ impl Walker {
 
     /// Makes one call.
     pub fn step(&mut self, call: Call, names: &Names) -> Result<Frame> {
-        self.advance(&[call], names, &mut |_| {})
+        self.advance(&[call], &[], names, &mut |_| {})
     }
 
     /// Makes one call or more, and gives the frame of the last. `progress` hears
     /// now and then which call is being made.
+    ///
+    /// If the `next` advance's calls are known, the host makes them while the lab is
+    /// busy with this frame.
     pub fn advance(
         &mut self,
         calls: &[Call],
+        next: &[Call],
         names: &Names,
         progress: &mut dyn FnMut(usize),
     ) -> Result<Frame> {
         let view = self.ask(calls, true, progress)?;
+        if !next.is_empty() {
+            self.send(next, true);
+        }
         let is_from_outside = self.allocator.is_outside();
         let has_no_break = self.allocator.has_fixed_buffer() || self.allocator.has_handles();
         let mut frame = Frame {
@@ -124,6 +134,15 @@ impl Walker {
         self.host.take_printed()
     }
 
+    fn send(&mut self, calls: &[Call], with_blocks: bool) {
+        self.is_busy = true;
+        self.host.send(&Request::Walk {
+            calls: calls.to_vec(),
+            check_each: self.settings.check_each,
+            with_blocks,
+        });
+    }
+
     fn ask(
         &mut self,
         calls: &[Call],
@@ -138,16 +157,15 @@ impl Walker {
             };
             self.host.start(setup)?;
         }
-        let request = Request::Walk {
-            calls: calls.to_vec(),
-            check_each: self.settings.check_each,
-            with_blocks,
-        };
+        if !self.is_busy {
+            self.send(calls, with_blocks);
+        }
+        self.is_busy = false;
         let Reply::Walked {
             view,
             failures,
             forced_moves,
-        } = self.host.ask(&request, progress)?
+        } = self.host.receive(progress)?
         else {
             return Err(self.host.garbled());
         };
