@@ -2,7 +2,6 @@
 //! `cargo run --release -p heaplab --example scale -- 1000000`
 
 use std::io::{BufWriter, Write};
-use std::time::Instant;
 
 use anyhow::{Context, Result};
 use heaplab::allocator::Allocator;
@@ -16,9 +15,9 @@ fn main() -> Result<()> {
     let file = tempfile::NamedTempFile::new()?;
     write_script(calls.parse()?, BufWriter::new(file.as_file()))?;
 
-    let (idle, start) = (peak_memory(libc::RUSAGE_SELF), Instant::now());
+    let idle = Usage::now();
     let trace = Trace::open(file.path())?;
-    let reading = start.elapsed().as_secs_f64();
+    let reading = Usage::now().seconds - idle.seconds;
     let allocator: Allocator = "stage5:first".parse()?;
     allocator.build()?;
     let replay = |timed| {
@@ -26,23 +25,23 @@ fn main() -> Result<()> {
             timed,
             ..Settings::UNTIMED
         };
-        score(&trace, &allocator, &settings)
+        let before = Usage::now();
+        let figures = score(&trace, &allocator, &settings)?.result?;
+        anyhow::Ok((figures, Usage::now().seconds - before.seconds))
     };
-    let start = Instant::now();
-    let heap = replay(false)?.result?.peak_heap as f64 / MIB;
-    let verified = start.elapsed().as_secs_f64();
-    let lab = peak_memory(libc::RUSAGE_SELF) - idle;
-    let host = peak_memory(libc::RUSAGE_CHILDREN) - heap;
-    let speed = replay(true)?.ops_per_second.context("no calls")?;
-    let bare = trace.calls.len() as f64 / speed;
+    let (figures, verified) = replay(false)?;
+    let (heap, used) = (figures.peak_heap as f64 / MIB, Usage::now());
+    let bare = replay(true)?.1 - verified;
 
     println!("reading    {reading:.3} s");
     println!(
         "verifying  {:.3} s, beside the allocator's {bare:.3} s",
         verified - bare
     );
-    println!("memory     {lab:.0} MiB in the lab, and {host:.0} MiB in the host");
-    println!("           beside the allocator's {heap:.0} MiB");
+    println!(
+        "memory     {:.0} MiB, beside the allocator's {heap:.0} MiB",
+        used.mib - idle.mib - heap
+    );
     Ok(())
 }
 
@@ -61,12 +60,28 @@ fn write_script(calls: usize, mut out: impl Write) -> Result<()> {
     Ok(out.flush()?)
 }
 
-/// The most that this process, or any of its children, has had resident: in MiB, on Linux.
-fn peak_memory(who: libc::c_int) -> f64 {
-    // SAFETY: `getrusage` fills in a struct of plain numbers.
-    unsafe {
-        let mut usage: libc::rusage = std::mem::zeroed();
-        libc::getrusage(who, &mut usage);
-        usage.ru_maxrss as f64 / 1024.0
+/// The processor time and the peak resident memory of the lab and its hosts, on Linux.
+struct Usage {
+    seconds: f64,
+    mib: f64,
+}
+
+impl Usage {
+    fn now() -> Usage {
+        let both = [libc::RUSAGE_SELF, libc::RUSAGE_CHILDREN].map(|who| {
+            // SAFETY: `getrusage` fills in a struct of plain numbers.
+            unsafe {
+                let mut usage: libc::rusage = std::mem::zeroed();
+                libc::getrusage(who, &mut usage);
+                usage
+            }
+        });
+        let times = both.iter().flat_map(|it| [it.ru_utime, it.ru_stime]);
+        Usage {
+            seconds: times
+                .map(|it| it.tv_sec as f64 + it.tv_usec as f64 / 1e6)
+                .sum(),
+            mib: both.iter().map(|it| it.ru_maxrss as f64 / 1024.0).sum(),
+        }
     }
 }
