@@ -416,6 +416,8 @@ fn check_and_solution_lead_through_the_steps() {
     checkout.run(&["start", "write-stage1"], 0);
     let check = |status| checkout.run(&["check", "write-stage1"], status);
     assert_says(&check(1), &["on step 1 of 4", "Step 1.1: Bump the break"]);
+    let whole = checkout.run(&["check", "write-stage1", "--all"], 1);
+    assert!(whole.contains("FAILED  snapshots::") && !whole.contains("Step"));
     for done in 1..4 {
         checkout.solve("write-stage1");
         let next = format!("Step 1.{}: ", done + 1);

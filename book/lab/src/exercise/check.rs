@@ -14,8 +14,9 @@ use super::variant::{Variants, is_older};
 use super::work::{self, LastCheck, Work, shown};
 use super::{BAD, Exercise, GOOD, files, readme};
 
-/// Checks the crate at `dir`, and says whether it solves the exercise.
-pub fn once(root: &Path, exercise: &Exercise, dir: &Path, seconds: u32) -> Result<bool> {
+/// Checks the crate at `dir`, and says whether it solves the exercise. With `all`,
+/// it pays no heed to steps.
+pub fn once(root: &Path, exercise: &Exercise, dir: &Path, all: bool, seconds: u32) -> Result<bool> {
     let sources = work::sources(dir)?;
     let variants = Variants::to_judge(root, exercise, &sources)?;
     eprintln!("Checking {} in {}", exercise.name, shown(dir));
@@ -35,7 +36,7 @@ pub fn once(root: &Path, exercise: &Exercise, dir: &Path, seconds: u32) -> Resul
         println!("{GOOD}ok{GOOD:#}      {suite}::{test}");
         passed += 1;
     };
-    let course = exercise.course_for(&sources);
+    let course = exercise.course_for(&sources).filter(|_| !all);
     let Reached { done, verdict } = climb::run(&judge, course, &variants.suites, pass)?;
 
     match &verdict {
@@ -84,6 +85,7 @@ fn tell_step(course: &Course, done: usize) {
         ),
     }
     println!("\n{}", readme::step(next).trim_end());
+    eprintln!("\nIf you are writing the whole stage at once, add --all.");
 }
 
 /// A learner who has put a print into a test would wait for it in vain.
@@ -111,7 +113,7 @@ fn record(dir: &Path, check: LastCheck, steps_done: Option<usize>) -> Result<()>
 }
 
 /// Checks now, and after each change to the sources.
-pub fn watch(root: &Path, exercise: &Exercise, dir: &Path, seconds: u32) -> ! {
+pub fn watch(root: &Path, exercise: &Exercise, dir: &Path, all: bool, seconds: u32) -> ! {
     // The sources are small, and comparing them works with every way of saving.
     let sources = || work::sources(dir).ok();
     let pause = || std::thread::sleep(Duration::from_millis(200));
@@ -120,7 +122,7 @@ pub fn watch(root: &Path, exercise: &Exercise, dir: &Path, seconds: u32) -> ! {
         if std::io::stdout().is_terminal() {
             std::println!("\x1b[2J\x1b[H");
         }
-        if let Err(error) = once(root, exercise, dir, seconds) {
+        if let Err(error) = once(root, exercise, dir, all, seconds) {
             eprintln!("error: {error:#}");
         }
         eprintln!("\nWaiting for you to save. Ctrl-C stops.");

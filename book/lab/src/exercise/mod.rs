@@ -78,6 +78,9 @@ enum Action {
         /// Check again whenever you save
         #[arg(long)]
         watch: bool,
+        /// Run the finished stage's tests, with no regard to steps
+        #[arg(long)]
+        all: bool,
         #[command(flatten)]
         limit: Limit,
     },
@@ -153,14 +156,15 @@ pub fn run(args: Args) -> Result<ExitCode> {
         Action::Check {
             which,
             watch,
+            all,
             limit,
         } => {
             let (exercise, work) = which.resolve(root)?;
             let work = work.ok_or_else(|| work::not_started(&exercise.name))?;
             if watch {
-                check::watch(root, &exercise, &work.dir, limit.timeout);
+                check::watch(root, &exercise, &work.dir, all, limit.timeout);
             }
-            succeeded = check::once(root, &exercise, &work.dir, limit.timeout)?;
+            succeeded = check::once(root, &exercise, &work.dir, all, limit.timeout)?;
         }
         Action::Hint { which, step } => {
             let (exercise, work) = which.resolve(root)?;
