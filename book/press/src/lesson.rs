@@ -86,7 +86,11 @@ impl Lesson {
         }
         let sides = self.old.iter().chain([&self.new]);
         let mut files: BTreeSet<_> = sides.flat_map(Sources::lesson_files).collect();
-        for file in files.clone().iter().filter(|file| self.origin(file) != *file) {
+        for file in files
+            .clone()
+            .iter()
+            .filter(|file| self.origin(file) != *file)
+        {
             files.remove(self.origin(file));
         }
         let mut missing = String::new();

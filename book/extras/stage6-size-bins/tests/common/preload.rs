@@ -73,7 +73,12 @@ pub fn rerun(body: impl FnOnce()) -> Option<Output> {
     command
         .env("RUST_BACKTRACE", "0")
         .timeout(Duration::from_secs(60));
-    Some(command.output().unwrap())
+    let mut output = command.output().unwrap();
+    // The emulator adds a last line of its own to a program's that aborts.
+    if let Some(at) = output.stderr.windows(6).position(|text| text == b"qemu: ") {
+        output.stderr.truncate(at);
+    }
+    Some(output)
 }
 
 /// Passes if `body` passes in a process that has this stage as its `malloc`.
