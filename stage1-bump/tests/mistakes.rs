@@ -9,7 +9,8 @@ use common::model::Model;
 fn mistake_01_every_payload_is_aligned() {
     let mut model = Model::with_step(1 << 16);
     for size in 0..100 {
-        assert_eq!(model.malloc(size).addr().get() % 16, 0);
+        let rest = model.malloc(size).addr().get() % 16;
+        assert_eq!(rest, 0, "a payload is aligned to 16");
     }
 }
 
@@ -19,27 +20,31 @@ fn mistake_06_realloc_keeps_the_contents_even_when_it_fails() {
     let mut model = Model::small();
     let [below, a, _] = [100, 100, 16].map(|size| model.malloc(size));
     model.free(below);
-    let a = model.realloc(a, 200).unwrap();
-    let a = model.realloc(a, 10).unwrap();
-    model.heap.memory().set_limit(0);
+    let a = model.realloc(a, 200).expect("there is room");
+    let a = model.realloc(a, 10).expect("there is room");
+    model.set_limit(0);
     let before = model.blocks();
-    assert_eq!(model.realloc(a, 5000), None);
-    assert_eq!(model.blocks(), before);
+    assert!(
+        model.realloc(a, 5000).is_none(),
+        "there is no room, so `realloc` fails"
+    );
+    assert_eq!(model.blocks(), before, "a call that fails changes nothing");
 }
 
 #[test]
 fn mistake_07_sizes_do_not_wrap() {
+    const NO_WRAP: &str = "if a sum or a product overflows, the answer is `None`";
     let mut model = Model::small();
     let a = model.malloc(24);
     let before = model.blocks();
     for size in (0..2100).flat_map(|less| [usize::MAX - less, (1 << (usize::BITS - 1)) - less]) {
-        assert_eq!(model.allocate(size, 16), None);
-        assert_eq!(model.allocate(size, 1024), None);
-        assert_eq!(model.allocate(8, size), None);
-        assert_eq!(model.realloc(a, size), None);
+        assert!(model.allocate(size, 16).is_none(), "{NO_WRAP}");
+        assert!(model.allocate(size, 1024).is_none(), "{NO_WRAP}");
+        assert!(model.allocate(8, size).is_none(), "{NO_WRAP}");
+        assert!(model.realloc(a, size).is_none(), "{NO_WRAP}");
     }
-    assert_eq!(model.calloc(usize::MAX / 2 + 2, 2), None);
-    assert_eq!(model.blocks(), before);
+    assert!(model.calloc(usize::MAX / 2 + 2, 2).is_none(), "{NO_WRAP}");
+    assert_eq!(model.blocks(), before, "a call that fails changes nothing");
 }
 
 #[test]
@@ -47,7 +52,7 @@ fn mistake_09_running_out_at_each_point_of_growth_loses_nothing() {
     let mut failures = 0;
     for limit in (0..9000).step_by(16) {
         let mut model = Model::small();
-        model.heap.memory().set_limit(limit);
+        model.set_limit(limit);
         // First growth, ordinary growth, aligned growth, growth after a gap.
         for (size, align) in [(24, 16), (1500, 16), (900, 512), (1100, 16)] {
             if size == 1100 {
@@ -55,18 +60,21 @@ fn mistake_09_running_out_at_each_point_of_growth_loses_nothing() {
             }
             let before = model.blocks();
             if model.allocate(size, align).is_none() {
-                assert_eq!(model.blocks(), before);
+                assert_eq!(model.blocks(), before, "a call that fails changes nothing");
                 failures += 1;
             }
         }
         if let Some(&top) = model.live().last() {
             let before = model.blocks();
-            assert!(model.realloc(top, 2500).is_some() || model.blocks() == before);
+            assert!(
+                model.realloc(top, 2500).is_some() || model.blocks() == before,
+                "a call that fails changes nothing"
+            );
         }
-        model.heap.memory().set_limit(usize::MAX);
+        model.set_limit(usize::MAX);
         model.malloc(3000);
     }
-    assert!(failures > 0);
+    assert!(failures > 0, "no call failed, whatever the limit");
 }
 
 #[test]
@@ -80,12 +88,21 @@ fn mistake_10_foreign_bytes_are_neither_used_nor_released() {
     let top = model.heap.memory().sbrk(0);
     model.free(above);
     model.free(below);
-    assert_eq!(model.heap.memory().sbrk(0), top);
-    assert!(model.malloc(9000) > top.unwrap());
+    assert!(
+        model.heap.memory().sbrk(0) == top,
+        "the break must not fall while somebody else's bytes are on top"
+    );
+    assert!(
+        model.malloc(9000) > top.unwrap(),
+        "new bytes lie above somebody else's"
+    );
 }
 
 #[test]
 fn mistake_12_a_request_for_nothing_succeeds() {
     let mut model = Model::small();
-    assert_ne!(model.malloc(0), model.malloc(0));
+    assert!(
+        model.malloc(0) != model.malloc(0),
+        "a request for nothing gets an address of its own"
+    );
 }

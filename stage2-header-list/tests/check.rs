@@ -3,55 +3,136 @@
 
 #![cfg(target_pointer_width = "64")]
 
+use std::ptr::NonNull;
+
 use stage2::{ALIGN, Heap, Memory};
 
-/// The size of each of the four blocks.
+/// The size of each of the first four blocks.
 const B: usize = 64;
 
-/// Makes four blocks and frees the first. Then changes the `word`th word of
-/// block number `block`, and returns the invariant and offset that get the blame.
-fn damage(block: usize, word: usize, change: impl FnOnce(usize) -> usize) -> (usize, usize) {
-    let mut heap = Heap::new(Memory::private(1 << 20));
-    let payloads = [(); 4].map(|()| heap.allocate(32, ALIGN).unwrap());
-    // SAFETY: the word lies in the heap's memory, and once it is wrong the heap
-    // is only checked and printed.
-    unsafe {
-        heap.free(payloads[0]);
-        assert_eq!(heap.check(), Ok(()));
-        let word = payloads[block].sub(32).cast::<usize>().add(word);
-        word.write(change(word.read()));
+const HEADER: usize = 32;
+
+/// A heap, and what has been done to it.
+struct Scene {
+    heap: Heap,
+    first: NonNull<u8>,
+    story: String,
+}
+
+impl Scene {
+    /// Makes four blocks, and frees the first.
+    fn new() -> Scene {
+        let mut heap = Heap::new(Memory::private(1 << 20));
+        let [first, ..] = [(); 4].map(|()| heap.allocate(32, ALIGN).expect("there is room"));
+        let story = "  malloc(32), four times\n".to_owned();
+        Scene { heap, first, story }.free(0)
     }
-    let broken = heap.check().unwrap_err();
-    assert!(heap.to_string().ends_with(&format!("BROKEN: {broken}\n")));
-    (broken.number, broken.offset)
+
+    /// Frees the block with this number, before any damage.
+    fn free(mut self, block: usize) -> Scene {
+        // SAFETY: the blocks lie side by side, and no test frees one twice.
+        unsafe { self.heap.free(self.first.add(block * B)) };
+        self.story += &format!("  free the block at {}\n", block * B);
+        self.blames_nothing()
+    }
+
+    /// Changes the `word`th word of the block with this number.
+    fn damage(mut self, block: usize, word: usize, change: impl FnOnce(usize) -> usize) -> Scene {
+        let at = block * B + word * 8;
+        if !self.story.contains("stray") {
+            self.story += &format!("\nThe heap is then:\n{}\n", self.heap);
+        }
+        // SAFETY: the word lies in the heap's memory, and once it is wrong the heap
+        // is only checked and printed.
+        unsafe {
+            let word = self.first.sub(HEADER).add(at).cast::<usize>();
+            let (old, new) = (word.read(), change(word.read()));
+            word.write(new);
+            self.story +=
+                &format!("  a stray write turns the word at {at} from {old:#x} to {new:#x}\n");
+        }
+        self
+    }
+
+    fn blames_nothing(self) -> Scene {
+        let Scene { heap, story, .. } = &self;
+        assert!(
+            heap.check().is_ok(),
+            "Nothing is damaged yet.\n\n{story}\n{heap}"
+        );
+        self
+    }
+
+    #[track_caller]
+    fn blames(self, number: usize, offset: usize) {
+        let Scene { heap, story, .. } = &self;
+        let rule = format!("The check should blame the block at {offset} for invariant {number}");
+        let Err(broken) = heap.check() else {
+            panic!("{rule}, but finds nothing wrong.\n\n{story}");
+        };
+        assert!(
+            (broken.number, broken.offset) == (number, offset),
+            "{rule}, but says that {broken}.\n\n{story}"
+        );
+        assert!(heap.to_string().ends_with(&format!("BROKEN: {broken}\n")));
+    }
 }
 
 #[test]
 fn a_size_that_is_no_multiple_of_16() {
-    assert_eq!(damage(1, 0, |size| size + 8), (1, B));
+    Scene::new().damage(1, 0, |size| size + 8).blames(1, B);
 }
 
 #[test]
 fn a_size_of_zero() {
-    assert_eq!(damage(1, 0, |_| 0), (1, B));
+    Scene::new().damage(1, 0, |_| 0).blames(1, B);
 }
 
 #[test]
 fn a_size_that_leaves_the_heap() {
-    assert_eq!(damage(1, 0, |size| size + (1 << 20)), (2, B));
+    Scene::new()
+        .damage(1, 0, |size| size + (1 << 20))
+        .blames(2, B);
 }
 
 #[test]
 fn a_link_that_leads_back() {
-    assert_eq!(damage(1, 1, |next| next - 2 * B), (3, B));
+    Scene::new().damage(1, 1, |next| next - 2 * B).blames(3, B);
 }
 
 #[test]
 fn a_link_that_leaves_the_heap() {
-    assert_eq!(damage(1, 1, |next| next + (1 << 20)), (3, B));
+    Scene::new()
+        .damage(1, 1, |next| next + (1 << 20))
+        .blames(3, B);
 }
 
 #[test]
 fn a_list_that_ends_early() {
-    assert_eq!(damage(1, 1, |_| 0), (4, B));
+    Scene::new().damage(1, 1, |_| 0).blames(4, B);
+}
+
+#[test]
+fn a_size_below_min_block() {
+    Scene::new()
+        .damage(2, 0, |size| size - B + 32)
+        .blames(1, 2 * B);
+}
+
+#[test]
+fn the_lowest_block_is_blamed_for_its_first_invariant() {
+    let scene = Scene::new()
+        .damage(3, 0, |_| 0)
+        .damage(1, 0, |size| size + (1 << 20));
+    scene.damage(1, 1, |_| 8).blames(2, B);
+}
+
+#[test]
+fn a_misaligned_link() {
+    Scene::new().damage(1, 1, |next| next + 8).blames(3, B);
+}
+
+#[test]
+fn a_last_block_that_ends_early() {
+    Scene::new().damage(3, 0, |size| size - 16).blames(4, 3 * B);
 }

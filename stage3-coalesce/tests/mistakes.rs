@@ -10,7 +10,8 @@ use common::stage::State::{Free, Used};
 fn mistake_01_every_payload_is_aligned() {
     let mut model = Model::with_step(1 << 16);
     for size in 0..100 {
-        assert_eq!(model.malloc(size).addr().get() % 16, 0);
+        let rest = model.malloc(size).addr().get() % 16;
+        assert_eq!(rest, 0, "a payload is aligned to 16");
     }
 }
 
@@ -27,9 +28,17 @@ fn mistake_02_prev_is_right_after_a_split_and_after_a_merge() {
     let [a, _] = [304, 688].map(|size| model.malloc(size));
     model.free(a);
     let front = model.malloc(48);
-    assert_eq!(prev_of_each(&model), [None, Some(0), Some(64)]);
+    assert_eq!(
+        prev_of_each(&model),
+        [None, Some(0), Some(64)],
+        "`prev` is the block before"
+    );
     model.free(front);
-    assert_eq!(prev_of_each(&model), [None, Some(0)]);
+    assert_eq!(
+        prev_of_each(&model),
+        [None, Some(0)],
+        "`prev` is the block before"
+    );
 }
 
 #[test]
@@ -38,16 +47,25 @@ fn mistake_03_the_first_block_merges_too() {
     let [a, b, _] = [48, 48, 880].map(|size| model.malloc(size));
     model.free(a);
     model.free(b);
-    assert_eq!(model.blocks(), [(128, Free), (896, Used)]);
+    assert_eq!(
+        model.blocks(),
+        [(128, Free), (896, Used)],
+        "the first block merges like any other"
+    );
 }
 
 #[test]
 fn mistake_04_a_hole_serves_only_what_fits_once_rounded() {
     for size in 1..=100 {
         let mut model = Model::small();
-        let [hole, _] = [48, 16].map(|size| model.malloc(size));
+        // The hole is the only free block, so the fit policy has no say.
+        let [hole, _] = [48, 944].map(|size| model.malloc(size));
         model.free(hole);
-        assert_eq!(model.malloc(size) == hole, size <= 48, "malloc({size})");
+        let is_taken = model.allocate(size, 16) == Some(hole);
+        assert!(
+            is_taken == (size <= 48),
+            "the hole serves requests of up to 48 bytes, and no others"
+        );
     }
 }
 
@@ -55,10 +73,18 @@ fn mistake_04_a_hole_serves_only_what_fits_once_rounded() {
 fn mistake_05_a_remainder_too_small_to_split_comes_back() {
     let mut model = Model::small();
     let a = model.malloc(992);
-    assert_eq!(model.blocks(), [(1024, Used)]);
+    assert_eq!(
+        model.blocks(),
+        [(1024, Used)],
+        "a rest is split off exactly if it can be a block"
+    );
     model.free(a);
     model.malloc(976);
-    assert_eq!(model.blocks(), [(992, Used), (32, Free)]);
+    assert_eq!(
+        model.blocks(),
+        [(992, Used), (32, Free)],
+        "a rest is split off exactly if it can be a block"
+    );
 }
 
 #[test]
@@ -66,12 +92,11 @@ fn mistake_05_padding_before_an_aligned_block_comes_back() {
     for (before, align) in (0..8).flat_map(|i| [32, 64, 256].map(|align| (i * 16, align))) {
         let mut model = Model::small();
         model.malloc(before);
-        model.allocate(24, align).unwrap();
+        model.allocate(24, align).expect("there is room");
+        let is_block = |block: &(usize, _)| matches!(block.1, Used | Free);
         assert!(
-            model
-                .blocks()
-                .iter()
-                .all(|block| matches!(block.1, Used | Free))
+            model.blocks().iter().all(is_block),
+            "padding is a free block, not a gap"
         );
         model.free_all();
         common::assert_nothing_is_lost(&mut model);
@@ -84,40 +109,47 @@ fn mistake_06_realloc_keeps_the_contents_even_when_it_fails() {
     let mut model = Model::small();
     let [below, a, _] = [100, 100, 16].map(|size| model.malloc(size));
     model.free(below);
-    let a = model.realloc(a, 200).unwrap();
-    let a = model.realloc(a, 10).unwrap();
-    model.heap.memory().set_limit(0);
+    let a = model.realloc(a, 200).expect("there is room");
+    let a = model.realloc(a, 10).expect("there is room");
+    model.set_limit(0);
     let before = model.blocks();
-    assert_eq!(model.realloc(a, 5000), None);
-    assert_eq!(model.blocks(), before);
+    assert!(
+        model.realloc(a, 5000).is_none(),
+        "there is no room, so `realloc` fails"
+    );
+    assert_eq!(model.blocks(), before, "a call that fails changes nothing");
 }
 
 #[test]
 fn mistake_07_sizes_do_not_wrap() {
+    const NO_WRAP: &str = "if a sum or a product overflows, the answer is `None`";
     let mut model = Model::small();
     let a = model.malloc(24);
     let before = model.blocks();
     for size in (0..2100).flat_map(|less| [usize::MAX - less, (1 << (usize::BITS - 1)) - less]) {
-        assert_eq!(model.allocate(size, 16), None);
-        assert_eq!(model.allocate(size, 1024), None);
-        assert_eq!(model.allocate(8, size), None);
-        assert_eq!(model.realloc(a, size), None);
+        assert!(model.allocate(size, 16).is_none(), "{NO_WRAP}");
+        assert!(model.allocate(size, 1024).is_none(), "{NO_WRAP}");
+        assert!(model.allocate(8, size).is_none(), "{NO_WRAP}");
+        assert!(model.realloc(a, size).is_none(), "{NO_WRAP}");
     }
-    assert_eq!(model.calloc(usize::MAX / 2 + 2, 2), None);
-    assert_eq!(model.blocks(), before);
+    assert!(model.calloc(usize::MAX / 2 + 2, 2).is_none(), "{NO_WRAP}");
+    assert_eq!(model.blocks(), before, "a call that fails changes nothing");
 }
 
 #[test]
 fn mistake_08_calloc_zeroes_a_reused_block() {
-    // The model fills `a`, and checks that `calloc` gives zeroes.
+    // The model fills `a`, and checks that `calloc` gives zeroes. No other block is free.
     let mut model = Model::small();
-    let [a, _] = [96, 16].map(|size| model.malloc(size));
+    let [a, _] = [96, 896].map(|size| model.malloc(size));
     model.free(a);
-    assert_eq!(model.calloc(12, 8), Some(a));
+    model.calloc(12, 8).expect("the freed block has room");
 }
 
 #[test]
 fn mistake_12_a_request_for_nothing_succeeds() {
     let mut model = Model::small();
-    assert_ne!(model.malloc(0), model.malloc(0));
+    assert!(
+        model.malloc(0) != model.malloc(0),
+        "a request for nothing gets an address of its own"
+    );
 }

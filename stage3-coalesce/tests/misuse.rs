@@ -10,14 +10,17 @@ use std::os::unix::process::ExitStatusExt;
 use common::preload::c::{calloc, free, malloc, realloc};
 use common::preload::rerun;
 
+#[track_caller]
 fn aborts_with(words: &str, body: impl FnOnce()) {
+    let calls = std::panic::Location::caller();
     if let Some(output) = rerun(body) {
         let message = String::from_utf8_lossy(&output.stderr);
-        assert_eq!(output.status.signal(), Some(libc::SIGABRT), "{message}");
-        assert_eq!(message.lines().count(), 1, "{message}");
+        let is_ours = message.starts_with(env!("CARGO_PKG_NAME")) && message.lines().count() == 1;
         assert!(
-            message.starts_with(env!("CARGO_PKG_NAME")) && message.contains(words),
-            "{message}"
+            output.status.signal() == Some(libc::SIGABRT) && is_ours && message.contains(words),
+            "Bad pointers: the calls at {calls} should abort with one line that has \"{words}\".\n\
+             They ended with {}, and said:\n{message}",
+            output.status
         );
     }
 }

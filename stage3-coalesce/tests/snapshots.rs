@@ -5,12 +5,17 @@ use stage3 as stage;
 #[path = "../src/plumbing/tour.rs"]
 mod tour;
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use insta::assert_snapshot;
 
 /// What the tour would print for these calls, on a new heap.
 fn walk(calls: impl FnOnce(&mut tour::Tour<Vec<u8>>)) -> String {
     let mut tour = tour::Tour::new(stage::Memory::private(1 << 20), Vec::new());
-    calls(&mut tour);
+    // A call that wrongly fails leaves a later one with no payload. The walk shows which.
+    if catch_unwind(AssertUnwindSafe(|| calls(&mut tour))).is_err() {
+        tour.say("STOPPED: the next call panicked.");
+    }
     String::from_utf8(tour.finish())
         .unwrap()
         .trim_start()
@@ -100,10 +105,11 @@ fn an_aligned_block_has_padding() {
 
 #[test]
 fn the_tour() {
-    let run = assert_cmd::cargo::cargo_bin_cmd!()
-        .assert()
-        .success()
-        .stderr("");
-    let tour = String::from_utf8_lossy(&run.get_output().stdout);
+    let run = assert_cmd::cargo::cargo_bin_cmd!().output().unwrap();
+    let [mut tour, errors] = [run.stdout, run.stderr].map(|text| String::from_utf8(text).unwrap());
+    if !run.status.success() {
+        tour += &format!("\nSTOPPED with {}{errors}", run.status);
+    }
     assert_snapshot!(tour);
+    assert!(errors.is_empty(), "the allocator must not print:\n{errors}");
 }

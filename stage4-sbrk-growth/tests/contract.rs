@@ -30,6 +30,13 @@ fn with_errno<R>(call: impl FnOnce() -> R) -> (R, i32) {
     }
 }
 
+#[track_caller]
+fn refused(call: impl FnOnce() -> *mut u8) {
+    let (payload, errno) = with_errno(call);
+    assert!(payload.is_null(), "an impossible size gives null");
+    assert_eq!(errno, ENOMEM, "an impossible size sets `errno` to ENOMEM");
+}
+
 /// Whether all of the `size` readable bytes at `payload` are `byte`.
 unsafe fn holds(payload: *mut u8, size: usize, byte: u8) -> bool {
     // SAFETY: the caller says that they are readable.
@@ -63,8 +70,15 @@ fn requests_for_nothing_give_unique_pointers() {
             calloc(8, 0),
             realloc(null_mut(), 0),
         ];
-        assert!(!payloads.contains(&null_mut()));
-        assert_eq!(HashSet::from(payloads).len(), payloads.len());
+        assert!(
+            !payloads.contains(&null_mut()),
+            "a request for nothing gets an address of its own"
+        );
+        assert_eq!(
+            HashSet::from(payloads).len(),
+            payloads.len(),
+            "a request for nothing gets an address of its own"
+        );
         payloads.into_iter().for_each(|payload| free(payload));
     });
 }
@@ -74,10 +88,18 @@ fn null_and_zero_have_their_special_meanings() {
     // SAFETY: each payload is null or live.
     preloaded(|| unsafe {
         free(null_mut());
-        assert_eq!(malloc_usable_size(null_mut()), 0);
+        assert_eq!(
+            malloc_usable_size(null_mut()),
+            0,
+            "null has no usable bytes"
+        );
         let payload = realloc(null_mut(), 100);
-        assert!(!payload.is_null());
-        assert_eq!(with_errno(|| realloc(payload, 0)), (null_mut(), EDOM));
+        assert!(!payload.is_null(), "`realloc` of null allocates");
+        assert_eq!(
+            with_errno(|| realloc(payload, 0)),
+            (null_mut(), EDOM),
+            "`realloc` to 0 frees, gives null and keeps `errno`"
+        );
     });
 }
 
@@ -85,28 +107,34 @@ fn null_and_zero_have_their_special_meanings() {
 fn impossible_sizes_give_enomem_and_lose_nothing() {
     // SAFETY: `kept` stays live, since every `realloc` fails.
     preloaded(|| unsafe {
-        let failure = (null_mut(), ENOMEM);
         for kept_size in [100, 3_000_000] {
             let kept = malloc(kept_size);
             kept.write_bytes(7, kept_size);
             for size in HUGE {
-                assert_eq!(with_errno(|| malloc(size)), failure);
-                assert_eq!(with_errno(|| calloc(1, size)), failure);
-                assert_eq!(with_errno(|| realloc(kept, size)), failure);
-                assert_eq!(with_errno(|| aligned_alloc(64, size)), failure);
-                assert_eq!(with_errno(|| memalign(1 << 63, size)), failure);
-                assert_eq!(with_errno(|| valloc(size)), failure);
-                assert_eq!(with_errno(|| pvalloc(size)), failure);
+                refused(|| malloc(size));
+                refused(|| calloc(1, size));
+                refused(|| realloc(kept, size));
+                refused(|| aligned_alloc(64, size));
+                refused(|| memalign(1 << 63, size));
+                refused(|| valloc(size));
+                refused(|| pvalloc(size));
                 let mut out = kept;
                 assert_eq!(
                     with_errno(|| posix_memalign(&mut out, 64, size)),
-                    (ENOMEM, EDOM)
+                    (ENOMEM, EDOM),
+                    "`posix_memalign` returns its error, and keeps `errno`"
                 );
-                assert_eq!(out, kept);
+                assert!(
+                    out == kept,
+                    "`posix_memalign` leaves its output alone when it fails"
+                );
             }
-            assert_eq!(with_errno(|| calloc(1 << 32, 1 << 32)), failure);
-            assert_eq!(with_errno(|| aligned_alloc(1 << 63, 1)), failure);
-            assert!(holds(kept, kept_size, 7));
+            refused(|| calloc(1 << 32, 1 << 32));
+            refused(|| aligned_alloc(1 << 63, 1));
+            assert!(
+                holds(kept, kept_size, 7),
+                "a failed `realloc` leaves the block as it was"
+            );
             free(kept);
         }
     });
@@ -138,11 +166,17 @@ fn running_out_of_memory_gives_enomem_and_is_survived() {
             }
             limit_data(before);
             for (i, &payload) in payloads.iter().enumerate().rev() {
-                assert!(holds(payload, 64, i as u8));
+                assert!(
+                    holds(payload, 64, i as u8),
+                    "running out harms no live block"
+                );
                 free(payload);
             }
-            assert_eq!(error, ENOMEM);
-            assert!(!malloc(size).is_null());
+            assert_eq!(error, ENOMEM, "running out gives null and ENOMEM");
+            assert!(
+                !malloc(size).is_null(),
+                "the heap works again once there is room"
+            );
         }
     });
 }
@@ -153,7 +187,11 @@ fn free_keeps_errno() {
     preloaded(|| unsafe {
         for size in [1, 5000, 8_000_000] {
             let payload = malloc(size);
-            assert_eq!(with_errno(|| free(payload)), ((), EDOM));
+            assert_eq!(
+                with_errno(|| free(payload)),
+                ((), EDOM),
+                "`free` keeps `errno`"
+            );
         }
     });
 }
@@ -164,7 +202,7 @@ fn calloc_zeroes_what_was_used_before() {
     preloaded(|| unsafe {
         for size in [1, 24, 1000, 70_000, 3_000_000].repeat(2) {
             let payload = calloc(size, 1);
-            assert!(holds(payload, size, 0));
+            assert!(holds(payload, size, 0), "calloc({size}, 1) gives zeroes");
             payload.write_bytes(0xff, size);
             free(payload);
         }
@@ -178,7 +216,10 @@ fn realloc_keeps_the_contents() {
         let (mut payload, mut size) = (null_mut(), 0);
         for next in [1, 100, 40, 5000, 2_000_000, 9_000_000, 300_000, 17] {
             payload = realloc(payload, next);
-            assert!(holds(payload, size.min(next), size as u8));
+            assert!(
+                holds(payload, size.min(next), size as u8),
+                "`realloc` from {size} to {next} keeps the contents"
+            );
             size = next;
             payload.write_bytes(size as u8, size);
         }
@@ -193,7 +234,11 @@ fn good_alignments_are_met() {
         let mut made = vec![(valloc(100), page, 100), (pvalloc(100), page, page)];
         for (bits, size) in (3..23).flat_map(|bits| [0, 100, 400_000].map(|size| (bits, size))) {
             let (align, mut out) = (1 << bits, null_mut());
-            assert_eq!(posix_memalign(&mut out, align, size), 0);
+            assert_eq!(
+                posix_memalign(&mut out, align, size),
+                0,
+                "{size} bytes can be aligned to {align}"
+            );
             for payload in [out, aligned_alloc(align, size), memalign(align, size)] {
                 made.push((payload, align.max(16), size));
             }
@@ -201,7 +246,7 @@ fn good_alignments_are_met() {
         for &(payload, align, size) in &made {
             assert!(
                 !payload.is_null() && payload.addr() % align == 0,
-                "{payload:p} for {align}"
+                "{size} bytes aligned to {align} were asked for, and {payload:p} is the answer"
             );
             payload.write_bytes(1, size);
         }
@@ -217,21 +262,33 @@ fn bad_alignments_are_refused_or_rounded() {
             let mut out = std::ptr::dangling_mut();
             assert_eq!(
                 with_errno(|| posix_memalign(&mut out, align, 8)),
-                (EINVAL, EDOM)
+                (EINVAL, EDOM),
+                "a bad alignment gives EINVAL"
             );
-            assert_eq!(out, std::ptr::dangling_mut());
+            assert!(
+                out == std::ptr::dangling_mut(),
+                "`posix_memalign` leaves its output alone when it fails"
+            );
         }
         for align in [0, 3, 24, usize::MAX] {
             assert_eq!(
                 with_errno(|| aligned_alloc(align, 48)),
-                (null_mut(), EINVAL)
+                (null_mut(), EINVAL),
+                "a bad alignment gives EINVAL"
             );
         }
         for (align, rounded) in [(0, 16), (3, 16), (24, 32), (1000, 1024)] {
             let payload = memalign(align, 8);
-            assert!(!payload.is_null() && payload.addr().is_multiple_of(rounded));
+            assert!(
+                !payload.is_null() && payload.addr().is_multiple_of(rounded),
+                "`memalign` rounds {align} up to {rounded}"
+            );
         }
-        assert_eq!(with_errno(|| memalign(usize::MAX, 8)), (null_mut(), EINVAL));
+        assert_eq!(
+            with_errno(|| memalign(usize::MAX, 8)),
+            (null_mut(), EINVAL),
+            "a bad alignment gives EINVAL"
+        );
     });
 }
 
@@ -242,15 +299,14 @@ fn every_usable_byte_may_be_written() {
         let sizes = (0..300).chain([5000, 70_000, 3_000_000]);
         let made: Vec<_> = sizes.map(|size| (malloc(size), size)).collect();
         for &(payload, size) in &made {
-            assert_eq!(payload.addr() % 16, 0);
+            assert_eq!(payload.addr() % 16, 0, "a payload is aligned to 16");
             payload.write_bytes(size as u8, malloc_usable_size(payload).max(size));
         }
         for (payload, size) in made {
-            assert!(holds(
-                payload,
-                malloc_usable_size(payload).max(size),
-                size as u8
-            ));
+            assert!(
+                holds(payload, malloc_usable_size(payload).max(size), size as u8),
+                "the usable bytes of malloc({size}) are its own"
+            );
             free(payload);
         }
     });
@@ -265,17 +321,21 @@ fn the_program_may_call_sbrk_itself() {
             let foreign = libc::sbrk(1001).cast::<u8>();
             foreign.write_bytes(round, 1001);
             let payload = malloc(100_000);
-            assert_eq!(payload.addr() % 16, 0);
+            assert_eq!(payload.addr() % 16, 0, "a payload is aligned to 16");
             payload.write_bytes(0xff, 100_000);
             made.push((foreign, payload, round));
         }
         let top = libc::sbrk(5).cast::<u8>();
         top.write_bytes(9, 5);
         made.iter().rev().for_each(|&(_, payload, _)| free(payload));
-        assert!(libc::sbrk(0).addr() >= top.addr() + 5 && holds(top, 5, 9));
+        assert!(
+            libc::sbrk(0).addr() >= top.addr() + 5 && holds(top, 5, 9),
+            "the program's own bytes are not released"
+        );
         assert!(
             made.iter()
-                .all(|&(foreign, _, round)| holds(foreign, 1001, round))
+                .all(|&(foreign, _, round)| holds(foreign, 1001, round)),
+            "the program's own bytes are not touched"
         );
     });
 }

@@ -29,7 +29,10 @@ fn same_as_on_glibc(shell: &str, script: &str) {
             [output.stdout, output.stderr].map(|text| String::from_utf8_lossy(&text).into_owned())
         });
     assert!(!expected[0].is_empty(), "the job printed nothing");
-    assert_eq!(found, expected);
+    assert_eq!(
+        found, expected,
+        "the output on this stage (left) must be that on glibc (right)"
+    );
 }
 
 #[test]
@@ -50,7 +53,7 @@ fn sort() {
 }
 
 #[test]
-#[ignore = "needs bash"]
+#[ignore = "runs bash, so only with `-- --ignored`"]
 fn bash_pipelines() {
     same_as_on_glibc(
         "bash",
@@ -62,7 +65,7 @@ fn bash_pipelines() {
 }
 
 #[test]
-#[ignore = "needs git"]
+#[ignore = "runs git, so only with `-- --ignored`"]
 fn git() {
     same_as_on_glibc(
         "sh",
@@ -77,7 +80,7 @@ fn git() {
 }
 
 #[test]
-#[ignore = "needs gcc"]
+#[ignore = "runs gcc, so only with `-- --ignored`"]
 fn gcc() {
     same_as_on_glibc(
         "sh",
@@ -89,7 +92,7 @@ fn gcc() {
 }
 
 #[test]
-#[ignore = "needs perl"]
+#[ignore = "runs perl, so only with `-- --ignored`"]
 fn perl() {
     same_as_on_glibc(
         "sh",
@@ -100,7 +103,7 @@ fn perl() {
 }
 
 #[test]
-#[ignore = "needs sqlite3"]
+#[ignore = "runs sqlite3, so only with `-- --ignored`"]
 fn sqlite3() {
     same_as_on_glibc(
         "sh",
@@ -114,7 +117,7 @@ fn sqlite3() {
 }
 
 #[test]
-#[ignore = "needs xz"]
+#[ignore = "runs xz, so only with `-- --ignored`"]
 fn threaded_xz() {
     same_as_on_glibc(
         "sh",
@@ -123,7 +126,7 @@ fn threaded_xz() {
 }
 
 #[test]
-#[ignore = "needs python3"]
+#[ignore = "runs python3, so only with `-- --ignored`"]
 fn python3() {
     // A version manager's wrapper script would spend longer than the job.
     let find = ["-c", "import sys; print(sys.executable, end='')"];

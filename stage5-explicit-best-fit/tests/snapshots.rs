@@ -5,12 +5,17 @@ use stage5 as stage;
 #[path = "../src/plumbing/tour.rs"]
 mod tour;
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use insta::assert_snapshot;
 
 /// What the tour would print for these calls, on a new heap.
 fn walk(calls: impl FnOnce(&mut tour::Tour<Vec<u8>>)) -> String {
     let mut tour = tour::Tour::new(stage::Memory::private(1 << 20), Vec::new());
-    calls(&mut tour);
+    // A call that wrongly fails leaves a later one with no payload. The walk shows which.
+    if catch_unwind(AssertUnwindSafe(|| calls(&mut tour))).is_err() {
+        tour.say("STOPPED: the next call panicked.");
+    }
     String::from_utf8(tour.finish())
         .unwrap()
         .trim_start()
@@ -18,13 +23,13 @@ fn walk(calls: impl FnOnce(&mut tour::Tour<Vec<u8>>)) -> String {
 }
 
 /// Leaves holes of 224, 96 and 64 bytes, in that order on the list, and asks
-/// twice for a block of 48.
+/// twice for a block of 48. The smallest is neither the lowest nor the highest.
 fn three_holes(fit: stage::Fit) -> String {
     walk(|tour| {
         tour.heap.set_fit(fit);
-        tour.malloc("a", 48);
-        tour.malloc("x", 16);
         tour.malloc("b", 80);
+        tour.malloc("x", 16);
+        tour.malloc("a", 48);
         tour.malloc("y", 16);
         tour.malloc("c", 208);
         tour.malloc("z", 560);
@@ -132,10 +137,11 @@ fn an_aligned_block_has_padding() {
 
 #[test]
 fn the_tour() {
-    let run = assert_cmd::cargo::cargo_bin_cmd!()
-        .assert()
-        .success()
-        .stderr("");
-    let tour = String::from_utf8_lossy(&run.get_output().stdout);
+    let run = assert_cmd::cargo::cargo_bin_cmd!().output().unwrap();
+    let [mut tour, errors] = [run.stdout, run.stderr].map(|text| String::from_utf8(text).unwrap());
+    if !run.status.success() {
+        tour += &format!("\nSTOPPED with {}{errors}", run.status);
+    }
     assert_snapshot!(tour);
+    assert!(errors.is_empty(), "the allocator must not print:\n{errors}");
 }

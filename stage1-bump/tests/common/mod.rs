@@ -4,6 +4,7 @@
 
 pub use stage1 as stage;
 
+pub mod history;
 pub mod load;
 pub mod model;
 pub mod preload;
@@ -14,13 +15,15 @@ use model::Model;
 pub const LARGE: usize = 10_000;
 
 /// The heaps that the random tests run on.
-pub fn models() -> Vec<Model> {
-    vec![Model::small()]
-}
+pub const MODELS: &[fn() -> Model] = &[Model::small];
 
 /// Once everything has been freed, the heap has kept it all, and still works.
 pub fn assert_nothing_is_lost(model: &mut Model) {
     let size = model.heap.size();
     model.malloc(16);
-    assert_eq!(model.blocks(), [(size + 16, stage::State::Opaque)]);
+    assert_eq!(
+        model.blocks(),
+        [(size + 16, stage::State::Opaque)],
+        "`free` does nothing, so the heap only grows"
+    );
 }

@@ -4,6 +4,7 @@
 
 pub use stage2 as stage;
 
+pub mod history;
 pub mod load;
 pub mod model;
 pub mod preload;
@@ -14,11 +15,13 @@ use model::Model;
 pub const LARGE: usize = 10_000;
 
 /// The heaps that the random tests run on.
-pub fn models() -> Vec<Model> {
-    vec![Model::small()]
-}
+pub const MODELS: &[fn() -> Model] = &[Model::small];
 
 /// Once everything has been freed, it has all gone back to the system.
 pub fn assert_nothing_is_lost(model: &mut Model) {
-    assert_eq!(model.blocks(), []);
+    assert_eq!(
+        model.blocks(),
+        [],
+        "with everything freed, all blocks are released"
+    );
 }

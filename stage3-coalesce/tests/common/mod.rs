@@ -4,6 +4,7 @@
 
 pub use stage3 as stage;
 
+pub mod history;
 pub mod load;
 pub mod model;
 pub mod preload;
@@ -14,14 +15,20 @@ use model::Model;
 pub const LARGE: usize = 10_000;
 
 /// The heaps that the random tests run on.
-pub fn models() -> Vec<Model> {
-    vec![Model::small(), Model::with_step(1 << 16)]
-}
+pub const MODELS: &[fn() -> Model] = &[Model::small, || Model::with_step(1 << 16)];
 
 /// Once everything has been freed, one block is left, and a request can have all of it.
 pub fn assert_nothing_is_lost(model: &mut Model) {
     let size = model.heap.memory().step();
-    assert_eq!(model.blocks(), [(size, stage::State::Free)]);
+    assert_eq!(
+        model.blocks(),
+        [(size, stage::State::Free)],
+        "with everything freed, one free block is left"
+    );
     model.malloc(size - 16);
-    assert_eq!(model.blocks(), [(size, stage::State::Used)]);
+    assert_eq!(
+        model.blocks(),
+        [(size, stage::State::Used)],
+        "a request can have all of the one free block"
+    );
 }

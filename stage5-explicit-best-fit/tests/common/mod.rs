@@ -4,6 +4,7 @@
 
 pub use stage5 as stage;
 
+pub mod history;
 pub mod load;
 pub mod model;
 pub mod preload;
@@ -14,26 +15,38 @@ use model::Model;
 pub const LARGE: usize = 10_000;
 
 /// The heaps that the random tests run on.
-pub fn models() -> Vec<Model> {
-    let with_fit = |fit| {
-        let mut model = Model::small();
-        model.heap.set_fit(fit);
-        model
-    };
-    let fits = [stage::Fit::First, stage::Fit::Next, stage::Fit::Best];
-    fits.map(with_fit)
-        .into_iter()
-        .chain([Model::with_step(64)])
-        .collect()
+pub const MODELS: &[fn() -> Model] = &[
+    || with_fit(stage::Fit::First),
+    || with_fit(stage::Fit::Next),
+    || with_fit(stage::Fit::Best),
+    || Model::with_step(64),
+];
+
+fn with_fit(fit: stage::Fit) -> Model {
+    let mut model = Model::small();
+    model.history.push(format!("# set_fit(Fit::{fit:?})"));
+    model.heap.set_fit(fit);
+    model
 }
 
 /// Once everything has been freed, one small block is left, and a request can have all of it.
 pub fn assert_nothing_is_lost(model: &mut Model) {
     let size = model.heap.size();
     if size > 0 {
-        assert_eq!(model.blocks(), [(size, stage::State::Free)]);
-        assert!(size < 2 * model.heap.memory().step());
+        assert_eq!(
+            model.blocks(),
+            [(size, stage::State::Free)],
+            "with everything freed, one free block is left"
+        );
+        assert!(
+            size < 2 * model.heap.memory().step(),
+            "releasing leaves less than two steps"
+        );
         model.malloc(size - 16);
-        assert_eq!(model.blocks(), [(size, stage::State::Used)]);
+        assert_eq!(
+            model.blocks(),
+            [(size, stage::State::Used)],
+            "a request can have all of the one free block"
+        );
     }
 }

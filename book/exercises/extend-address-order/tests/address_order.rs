@@ -21,7 +21,8 @@ fn a_freed_block_goes_to_its_place() {
 
 #[test]
 fn every_kind_of_call_keeps_the_order() {
-    for mut model in common::models() {
+    for make in common::MODELS {
+        let mut model = make();
         for call in 0..400 {
             let (live, size) = (model.live(), call * 37 % 500);
             match call % 5 {

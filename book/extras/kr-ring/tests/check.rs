@@ -23,7 +23,9 @@ fn damage(offset: usize, word: usize, change: impl FnOnce(usize) -> usize) -> (u
         let word = header.cast::<usize>().add(word);
         word.write(change(word.read()));
     }
-    let broken = heap.check().unwrap_err();
+    let broken = heap
+        .check()
+        .expect_err("the check must notice the damage that this test is named for");
     assert!(heap.to_string().ends_with(&format!("BROKEN: {broken}\n")));
     (broken.number, broken.offset)
 }

@@ -29,14 +29,26 @@ fn realloc_keeps_the_alignment_and_the_contents() {
         // SAFETY: each call gets the latest payload, with its latest layout.
         unsafe {
             let mut payload = A.alloc_zeroed(layout);
-            assert_eq!(payload.cast::<[u8; 8]>().read(), [0; 8]);
+            assert_eq!(
+                payload.cast::<[u8; 8]>().read(),
+                [0; 8],
+                "`alloc_zeroed` gives zeroes"
+            );
             payload.cast::<[u8; 8]>().write(*b"12345678");
             for size in [100, 3000, 40, 70_000, 600_000, 3_000_000, 8] {
                 let _in_the_way = std::hint::black_box(vec![0u8; size.min(5000)]);
                 payload = A.realloc(payload, layout, size);
                 layout = Layout::from_size_align(size, align).unwrap();
-                assert_eq!(payload.addr() % align, 0);
-                assert_eq!(&payload.cast::<[u8; 8]>().read(), b"12345678");
+                assert_eq!(
+                    payload.addr() % align,
+                    0,
+                    "`realloc` keeps the alignment of {align}"
+                );
+                assert_eq!(
+                    &payload.cast::<[u8; 8]>().read(),
+                    b"12345678",
+                    "`realloc` keeps the contents"
+                );
             }
             A.dealloc(payload, layout);
         }

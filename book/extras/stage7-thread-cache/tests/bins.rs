@@ -31,17 +31,27 @@ fn longest_search(holes: usize) -> u64 {
 
 #[test]
 fn a_search_does_not_grow_with_the_free_blocks() {
-    assert!(longest_search(1000) <= 9);
-    assert!(longest_search(100_000) <= 9);
+    assert!(
+        longest_search(1000) <= 9,
+        "a search looks at 8 blocks of a bin at most"
+    );
+    assert!(
+        longest_search(100_000) <= 9,
+        "a search looks at 8 blocks of a bin at most"
+    );
 }
 
 #[test]
 fn a_size_that_was_freed_comes_from_the_break_next_time() {
     let mut model = Model::small();
     let mapped = model.malloc(1 << 19);
-    assert_eq!(model.blocks(), [(1 << 19, State::Used)]);
+    assert_eq!(
+        model.blocks(),
+        [(1 << 19, State::Used)],
+        "a large request gets a mapping"
+    );
     model.free(mapped);
-    assert_eq!(model.heap.size(), 0);
+    assert_eq!(model.heap.size(), 0, "a freed mapping goes back");
     // The first is released, as memory that was needed once. The second stays.
     for _ in 0..2 {
         let block = model.malloc(1 << 19);
@@ -49,18 +59,29 @@ fn a_size_that_was_freed_comes_from_the_break_next_time() {
     }
     let growths = model.heap.memory().stats().growths;
     model.malloc(1 << 19);
-    assert_eq!(model.heap.memory().stats().growths, growths);
+    assert_eq!(
+        model.heap.memory().stats().growths,
+        growths,
+        "a size that is needed again stays in the heap"
+    );
 }
 
 #[test]
 fn a_mapping_that_shrinks_to_a_small_size_moves_if_it_can() {
     let mut model = Model::small();
     let mapped = model.malloc(1 << 20);
-    model.heap.memory().set_limit(0);
-    assert_eq!(model.realloc(mapped, 500), Some(mapped));
-    model.heap.memory().set_limit(usize::MAX);
+    model.set_limit(0);
+    assert!(
+        model.realloc(mapped, 500) == Some(mapped),
+        "with no room for a block, the mapping stays"
+    );
+    model.set_limit(usize::MAX);
     model.realloc(mapped, 500);
-    assert_eq!(model.blocks(), [(512, State::Used), (512, State::Free)]);
+    assert_eq!(
+        model.blocks(),
+        [(512, State::Used), (512, State::Free)],
+        "below 256 KiB, a mapping moves to a block"
+    );
 }
 
 #[test]
@@ -69,10 +90,17 @@ fn the_break_takes_over_when_the_table_of_mappings_is_full() {
     let payloads: Vec<_> = (0..300)
         .map(|_| heap.allocate(1 << 18, ALIGN).unwrap())
         .collect();
-    assert_eq!(heap.walk().filter(|row| row.header == 0).count(), 256);
+    assert_eq!(
+        heap.walk().filter(|row| row.header == 0).count(),
+        256,
+        "no more than 256 mappings are live"
+    );
     // SAFETY: each is live, and is freed once.
     payloads
         .into_iter()
         .for_each(|payload| unsafe { heap.free(payload) });
-    assert!(heap.walk().map(|row| row.state).eq([State::Free]));
+    assert!(
+        heap.walk().map(|row| row.state).eq([State::Free]),
+        "with everything freed, one free block is left"
+    );
 }

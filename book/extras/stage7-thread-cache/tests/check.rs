@@ -3,65 +3,186 @@
 
 #![cfg(target_pointer_width = "64")]
 
+use std::ptr::NonNull;
+
 use stage7::{ALIGN, Heap, Memory};
 
-/// The size of each of the four blocks.
+/// The size of each of the first four blocks.
 const B: usize = 160;
 
-/// Makes four blocks and frees the first. Then changes the `word`th word of
-/// block number `block`, and returns the invariant and offset that get the blame.
-fn damage(block: usize, word: usize, change: impl FnOnce(usize) -> usize) -> (usize, usize) {
-    let mut heap = Heap::new(Memory::private(1 << 20));
-    let payloads = [(); 4].map(|()| heap.allocate(152, ALIGN).unwrap());
-    // SAFETY: the word lies in the heap's memory, and once it is wrong the heap
-    // is only checked and printed.
-    unsafe {
-        heap.free(payloads[0]);
-        assert_eq!(heap.check(), Ok(()));
-        let word = payloads[block].sub(8).cast::<usize>().add(word);
-        word.write(change(word.read()));
+const HEADER: usize = 8;
+
+/// A heap, and what has been done to it.
+struct Scene {
+    heap: Heap,
+    first: NonNull<u8>,
+    story: String,
+}
+
+impl Scene {
+    /// Makes four blocks, and frees the first.
+    fn new() -> Scene {
+        let mut heap = Heap::new(Memory::private(1 << 20));
+        let [first, ..] = [(); 4].map(|()| heap.allocate(152, ALIGN).expect("there is room"));
+        let story = "  malloc(152), four times\n".to_owned();
+        Scene { heap, first, story }.free(0)
     }
-    let broken = heap.check().unwrap_err();
-    assert!(heap.to_string().ends_with(&format!("BROKEN: {broken}\n")));
-    (broken.number, broken.offset)
+
+    /// Frees the block with this number, before any damage.
+    fn free(mut self, block: usize) -> Scene {
+        // SAFETY: the blocks lie side by side, and no test frees one twice.
+        unsafe { self.heap.free(self.first.add(block * B)) };
+        self.story += &format!("  free the block at {}\n", block * B);
+        self.blames_nothing()
+    }
+
+    /// What a link to the block with this number holds.
+    fn address(&self, block: usize) -> usize {
+        self.first.addr().get() - HEADER + block * B
+    }
+
+    /// Changes the `word`th word of the block with this number.
+    fn damage(mut self, block: usize, word: usize, change: impl FnOnce(usize) -> usize) -> Scene {
+        let at = block * B + word * 8;
+        if !self.story.contains("stray") {
+            self.story += &format!("\nThe heap is then:\n{}\n", self.heap);
+        }
+        // SAFETY: the word lies in the heap's memory, and once it is wrong the heap
+        // is only checked and printed.
+        unsafe {
+            let word = self.first.sub(HEADER).add(at).cast::<usize>();
+            let (old, new) = (word.read(), change(word.read()));
+            word.write(new);
+            self.story +=
+                &format!("  a stray write turns the word at {at} from {old:#x} to {new:#x}\n");
+        }
+        self
+    }
+
+    fn blames_nothing(self) -> Scene {
+        let Scene { heap, story, .. } = &self;
+        assert!(
+            heap.check().is_ok(),
+            "Nothing is damaged yet.\n\n{story}\n{heap}"
+        );
+        self
+    }
+
+    #[track_caller]
+    fn blames(self, number: usize, offset: usize) {
+        let Scene { heap, story, .. } = &self;
+        let rule = format!("The check should blame the block at {offset} for invariant {number}");
+        let Err(broken) = heap.check() else {
+            panic!("{rule}, but finds nothing wrong.\n\n{story}");
+        };
+        assert!(
+            (broken.number, broken.offset) == (number, offset),
+            "{rule}, but says that {broken}.\n\n{story}"
+        );
+        assert!(heap.to_string().ends_with(&format!("BROKEN: {broken}\n")));
+    }
 }
 
 #[test]
 fn a_size_that_is_no_multiple_of_16() {
-    assert_eq!(damage(1, 0, |size| size + 8), (1, B));
+    let scene = Scene::new().damage(1, 0, |size| size + 8);
+    // A heap that masks all four low bits does not see this one, and that is right too.
+    let is_masked =
+        scene.heap.check().is_ok() && scene.heap.walk().nth(1).is_some_and(|row| row.size == B);
+    if !is_masked {
+        scene.blames(1, B);
+    }
 }
 
 #[test]
 fn a_size_of_zero() {
-    assert_eq!(damage(2, 0, |_| 1), (1, 2 * B));
+    Scene::new().damage(2, 0, |_| 1).blames(1, 2 * B);
 }
 
 #[test]
 fn a_size_that_leaves_the_heap() {
-    assert_eq!(damage(1, 0, |size| size + (1 << 20)), (2, B));
+    Scene::new()
+        .damage(1, 0, |size| size + (1 << 20))
+        .blames(2, B);
 }
 
 #[test]
 fn a_wrong_footer() {
-    assert_eq!(damage(0, B / 8 - 1, |size| size + 16), (3, 0));
+    Scene::new()
+        .damage(0, B / 8 - 1, |size| size + 16)
+        .blames(3, 0);
 }
 
 #[test]
 fn a_free_block_that_is_not_flagged() {
-    assert_eq!(damage(1, 0, |size| size & !4), (3, 0));
+    Scene::new().damage(1, 0, |size| size & !4).blames(3, 0);
 }
 
 #[test]
 fn a_damaged_end_marker() {
-    assert_eq!(damage(0, 1024 / 8, |marker| marker + 16), (5, 1024));
+    Scene::new()
+        .damage(0, 1024 / 8, |marker| marker + 16)
+        .blames(5, 1024);
 }
 
 #[test]
 fn a_bin_that_leaves_the_heap() {
-    assert_eq!(damage(0, 2, |_| 8), (6, 0));
+    Scene::new().damage(0, 2, |_| 8).blames(6, 0);
 }
 
 #[test]
 fn a_wrong_prev_free() {
-    assert_eq!(damage(0, 1, |_| 16), (7, 0));
+    Scene::new().damage(0, 1, |_| 16).blames(7, 0);
+}
+
+#[test]
+fn a_size_below_min_block() {
+    Scene::new()
+        .damage(2, 0, |size| size - B + 16)
+        .blames(1, 2 * B);
+}
+
+#[test]
+fn free_neighbours() {
+    let scene = Scene::new()
+        .damage(1, 0, |size| size & !1)
+        .damage(1, B / 8 - 1, |_| B);
+    scene.damage(2, 0, |size| size | 4).blames(4, B);
+}
+
+#[test]
+fn an_end_marker_that_is_not_used() {
+    Scene::new()
+        .damage(0, 1024 / 8, |marker| marker & !1)
+        .blames(5, 1024);
+}
+
+#[test]
+fn a_bin_that_leads_to_a_used_block() {
+    let scene = Scene::new();
+    let used = scene.address(2);
+    scene.damage(0, 2, |_| used).blames(6, 2 * B);
+}
+
+#[test]
+fn a_bin_that_leads_to_a_block_of_another_size() {
+    let scene = Scene::new();
+    let rest = scene.address(4);
+    scene.damage(0, 2, |_| rest).blames(6, 4 * B);
+}
+
+#[test]
+fn a_bin_that_leads_to_what_only_looks_like_a_free_block() {
+    let scene = Scene::new();
+    let (first, fake) = (scene.address(0), scene.address(2) + 16);
+    let scene = scene
+        .damage(2, 2, |_| B)
+        .damage(2, 3, |_| first)
+        .damage(2, 4, |_| 0);
+    scene.damage(0, 2, |_| fake).blames(6, 2 * B + 16);
+}
+
+#[test]
+fn a_free_block_that_is_in_no_bin() {
+    Scene::new().free(2).damage(2, 2, |_| 0).blames(8, 0);
 }

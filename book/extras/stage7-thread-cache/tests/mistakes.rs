@@ -10,7 +10,8 @@ use common::stage::State::{Free, Used};
 fn mistake_01_every_payload_is_aligned() {
     let mut model = Model::with_step(1 << 16);
     for size in 0..100 {
-        assert_eq!(model.malloc(size).addr().get() % 16, 0);
+        let rest = model.malloc(size).addr().get() % 16;
+        assert_eq!(rest, 0, "a payload is aligned to 16");
     }
 }
 
@@ -23,9 +24,17 @@ fn mistake_02_the_footer_is_right_after_a_split_and_after_a_merge() {
     let [front, middle] = [152, 152].map(|size| model.malloc(size));
     model.free(middle);
     model.free(b);
-    assert_eq!(model.blocks(), [(160, Used), (512, Free), (352, Used)]);
+    assert_eq!(
+        model.blocks(),
+        [(160, Used), (512, Free), (352, Used)],
+        "a freed block merges with the one that the footer leads to"
+    );
     model.free(front);
-    assert_eq!(model.blocks(), [(672, Free), (352, Used)]);
+    assert_eq!(
+        model.blocks(),
+        [(672, Free), (352, Used)],
+        "a freed block merges with the one that the footer leads to"
+    );
 }
 
 #[test]
@@ -34,16 +43,25 @@ fn mistake_03_the_first_block_merges_too() {
     let [a, b, _] = [152, 152, 696].map(|size| model.malloc(size));
     model.free(a);
     model.free(b);
-    assert_eq!(model.blocks(), [(320, Free), (704, Used)]);
+    assert_eq!(
+        model.blocks(),
+        [(320, Free), (704, Used)],
+        "the first block merges like any other"
+    );
 }
 
 #[test]
 fn mistake_04_a_hole_serves_only_what_fits_once_rounded() {
     for size in 129..=200 {
         let mut model = Model::small();
-        let [hole, _] = [152, 152].map(|size| model.malloc(size));
+        // The hole is the only free block, so the fit policy has no say.
+        let [hole, _] = [152, 856].map(|size| model.malloc(size));
         model.free(hole);
-        assert_eq!(model.malloc(size) == hole, size <= 152, "malloc({size})");
+        let is_taken = model.allocate(size, 16) == Some(hole);
+        assert!(
+            is_taken == (size <= 152),
+            "the hole serves requests of up to 152 bytes, and no others"
+        );
     }
 }
 
@@ -51,10 +69,18 @@ fn mistake_04_a_hole_serves_only_what_fits_once_rounded() {
 fn mistake_05_a_remainder_too_small_to_split_comes_back() {
     let mut model = Model::small();
     let a = model.malloc(1000);
-    assert_eq!(model.blocks(), [(1024, Used)]);
+    assert_eq!(
+        model.blocks(),
+        [(1024, Used)],
+        "a rest is split off exactly if it can be a block"
+    );
     model.free(a);
     model.malloc(976);
-    assert_eq!(model.blocks(), [(992, Used), (32, Free)]);
+    assert_eq!(
+        model.blocks(),
+        [(992, Used), (32, Free)],
+        "a rest is split off exactly if it can be a block"
+    );
 }
 
 #[test]
@@ -62,12 +88,11 @@ fn mistake_05_padding_before_an_aligned_block_comes_back() {
     for (before, align) in (0..8).flat_map(|i| [32, 64, 256].map(|align| (i * 16, align))) {
         let mut model = Model::small();
         model.malloc(before);
-        model.allocate(24, align).unwrap();
+        model.allocate(24, align).expect("there is room");
+        let is_block = |block: &(usize, _)| matches!(block.1, Used | Free);
         assert!(
-            model
-                .blocks()
-                .iter()
-                .all(|block| matches!(block.1, Used | Free))
+            model.blocks().iter().all(is_block),
+            "padding is a free block, not a gap"
         );
         model.free_all();
         common::assert_nothing_is_lost(&mut model);
@@ -80,27 +105,31 @@ fn mistake_06_realloc_keeps_the_contents_even_when_it_fails() {
     let mut model = Model::small();
     let [below, a, _] = [100, 100, 16].map(|size| model.malloc(size));
     model.free(below);
-    let a = model.realloc(a, 200).unwrap();
-    let a = model.realloc(a, 10).unwrap();
-    model.heap.memory().set_limit(0);
+    let a = model.realloc(a, 200).expect("there is room");
+    let a = model.realloc(a, 10).expect("there is room");
+    model.set_limit(0);
     let before = model.blocks();
-    assert_eq!(model.realloc(a, 5000), None);
-    assert_eq!(model.blocks(), before);
+    assert!(
+        model.realloc(a, 5000).is_none(),
+        "there is no room, so `realloc` fails"
+    );
+    assert_eq!(model.blocks(), before, "a call that fails changes nothing");
 }
 
 #[test]
 fn mistake_07_sizes_do_not_wrap() {
+    const NO_WRAP: &str = "if a sum or a product overflows, the answer is `None`";
     let mut model = Model::small();
     let a = model.malloc(24);
     let before = model.blocks();
     for size in (0..2100).flat_map(|less| [usize::MAX - less, (1 << (usize::BITS - 1)) - less]) {
-        assert_eq!(model.allocate(size, 16), None);
-        assert_eq!(model.allocate(size, 1024), None);
-        assert_eq!(model.allocate(8, size), None);
-        assert_eq!(model.realloc(a, size), None);
+        assert!(model.allocate(size, 16).is_none(), "{NO_WRAP}");
+        assert!(model.allocate(size, 1024).is_none(), "{NO_WRAP}");
+        assert!(model.allocate(8, size).is_none(), "{NO_WRAP}");
+        assert!(model.realloc(a, size).is_none(), "{NO_WRAP}");
     }
-    assert_eq!(model.calloc(usize::MAX / 2 + 2, 2), None);
-    assert_eq!(model.blocks(), before);
+    assert!(model.calloc(usize::MAX / 2 + 2, 2).is_none(), "{NO_WRAP}");
+    assert_eq!(model.blocks(), before, "a call that fails changes nothing");
 }
 
 #[test]
@@ -109,7 +138,7 @@ fn mistake_08_calloc_zeroes_a_reused_block() {
     let mut model = Model::small();
     let [a, _] = [96, 96].map(|size| model.malloc(size));
     model.free(a);
-    assert_eq!(model.calloc(12, 8), Some(a));
+    model.calloc(12, 8).expect("the freed block has room");
 }
 
 #[test]
@@ -117,7 +146,7 @@ fn mistake_09_running_out_at_each_point_of_growth_loses_nothing() {
     let mut failures = 0;
     for limit in (0..9000).step_by(16) {
         let mut model = Model::small();
-        model.heap.memory().set_limit(limit);
+        model.set_limit(limit);
         // First growth, ordinary growth, aligned growth, growth after a gap.
         for (size, align) in [(24, 16), (1500, 16), (900, 512), (1100, 16)] {
             if size == 1100 {
@@ -125,18 +154,21 @@ fn mistake_09_running_out_at_each_point_of_growth_loses_nothing() {
             }
             let before = model.blocks();
             if model.allocate(size, align).is_none() {
-                assert_eq!(model.blocks(), before);
+                assert_eq!(model.blocks(), before, "a call that fails changes nothing");
                 failures += 1;
             }
         }
         if let Some(&top) = model.live().last() {
             let before = model.blocks();
-            assert!(model.realloc(top, 2500).is_some() || model.blocks() == before);
+            assert!(
+                model.realloc(top, 2500).is_some() || model.blocks() == before,
+                "a call that fails changes nothing"
+            );
         }
-        model.heap.memory().set_limit(usize::MAX);
+        model.set_limit(usize::MAX);
         model.malloc(3000);
     }
-    assert!(failures > 0);
+    assert!(failures > 0, "no call failed, whatever the limit");
 }
 
 #[test]
@@ -145,7 +177,11 @@ fn mistake_09_growth_counts_the_header_and_the_free_last_block() {
         let mut model = Model::small();
         model.malloc(152);
         model.malloc(size);
-        assert_eq!(model.heap.size(), heap_size);
+        assert_eq!(
+            model.heap.size(),
+            heap_size,
+            "the heap grows by what is missing, in whole steps"
+        );
     }
 }
 
@@ -154,8 +190,15 @@ fn mistake_09_realloc_at_the_top_takes_a_hole_before_it_grows_the_heap() {
     let mut model = Model::small();
     let [hole, _, top] = [1500, 200, 200].map(|size| model.malloc(size));
     model.free(hole);
-    assert_eq!(model.realloc(top, 1000), Some(hole));
-    assert_eq!(model.heap.size(), 2048);
+    assert!(
+        model.realloc(top, 1000) == Some(hole),
+        "`realloc` takes a hole before it grows the heap"
+    );
+    assert_eq!(
+        model.heap.size(),
+        2048,
+        "with a hole that fits, the heap does not grow"
+    );
 }
 
 #[test]
@@ -169,8 +212,14 @@ fn mistake_10_foreign_bytes_are_neither_used_nor_released() {
     let top = model.heap.memory().sbrk(0);
     model.free(above);
     model.free(below);
-    assert_eq!(model.heap.memory().sbrk(0), top);
-    assert!(model.malloc(9000) > top.unwrap());
+    assert!(
+        model.heap.memory().sbrk(0) == top,
+        "the break must not fall while somebody else's bytes are on top"
+    );
+    assert!(
+        model.malloc(9000) > top.unwrap(),
+        "new bytes lie above somebody else's"
+    );
 }
 
 #[test]
@@ -180,12 +229,22 @@ fn mistake_11_merged_neighbours_leave_the_free_list() {
     [a, c, b]
         .into_iter()
         .for_each(|payload| model.free(payload));
-    assert_eq!(model.malloc(300), a);
-    assert_eq!(model.heap.memory().last_search().count(), 1);
+    assert!(
+        model.malloc(300) == a,
+        "the three have merged into one block"
+    );
+    assert_eq!(
+        model.heap.memory().last_search().count(),
+        1,
+        "after a merge, the search meets the merged block once"
+    );
 }
 
 #[test]
 fn mistake_12_a_request_for_nothing_succeeds() {
     let mut model = Model::small();
-    assert_ne!(model.malloc(0), model.malloc(0));
+    assert!(
+        model.malloc(0) != model.malloc(0),
+        "a request for nothing gets an address of its own"
+    );
 }

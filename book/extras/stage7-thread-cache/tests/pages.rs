@@ -1,6 +1,10 @@
 //! What pages promise, beyond the contract of every stage.
 
 mod common;
+mod paper;
+mod random;
+mod specification;
+mod threads;
 
 use common::model::Model;
 use common::stage::{ALIGN, Heap, Memory, State};
@@ -81,7 +85,7 @@ fn every_class_fills_pages_and_gives_them_back() {
 fn a_small_request_gets_a_block_when_no_page_can_be_had() {
     let mut model = Model::small();
     model.malloc(500);
-    model.heap.memory().set_limit(0);
+    model.set_limit(0);
     model.malloc(24);
     assert_eq!(
         model.blocks(),
@@ -118,4 +122,41 @@ fn the_check_finds_a_slot_that_was_written_after_its_free() {
             .map_err(|broken| (broken.number, broken.offset)),
         Err((10, 0))
     );
+}
+
+/// Frees two slots of 32 bytes, and points the link in the second at what `target` picks
+/// from those two and a live slot of 48 bytes. The check must then blame their page.
+fn assert_a_bad_link_is_found(target: impl FnOnce([usize; 3]) -> usize) {
+    let mut heap = Heap::new(Memory::private(1 << 20));
+    let slots = [24, 24, 40].map(|size| heap.allocate(size, ALIGN).unwrap());
+    // SAFETY: the slots lie in the heap's memory, and the heap is then only checked.
+    unsafe {
+        heap.free(slots[0]);
+        heap.free(slots[1]);
+        let target = target(slots.map(|slot| slot.addr().get()));
+        slots[1].cast::<usize>().write(target);
+    }
+    let blame = heap
+        .check()
+        .map_err(|broken| (broken.number, broken.offset));
+    assert_eq!(
+        blame,
+        Err((10, 0)),
+        "invariant 10 is broken, in the page at 0"
+    );
+}
+
+#[test]
+fn the_check_finds_a_list_that_runs_in_a_circle() {
+    assert_a_bad_link_is_found(|[_, second, _]| second);
+}
+
+#[test]
+fn the_check_finds_a_list_that_leads_into_a_slot() {
+    assert_a_bad_link_is_found(|[first, ..]| first + 16);
+}
+
+#[test]
+fn the_check_finds_a_list_that_leads_to_another_class() {
+    assert_a_bad_link_is_found(|[.., other]| other);
 }
