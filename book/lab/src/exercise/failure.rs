@@ -5,7 +5,12 @@ use std::fmt::Write;
 use super::process::{End, Outcome};
 
 /// A longer output loses its middle.
-const MAX_LINES: usize = 50;
+const MAX_LINES: usize = 70;
+/// How many of the calls that led to a crash are shown.
+const LAST_CALLS: usize = 24;
+
+/// In the line with which a panic gives its file and line.
+const PANICKED: &str = " panicked at ";
 
 #[derive(Debug)]
 pub struct Failure {
@@ -23,6 +28,22 @@ impl Failure {
             account: account.trim_end().to_owned(),
             unreached: String::new(),
         }
+    }
+
+    /// Adds the last of the `calls`, one to a line, unless the test lived to print them.
+    pub fn after(mut self, calls: &str) -> Failure {
+        let calls: Vec<&str> = calls.lines().collect();
+        if !calls.is_empty() && !self.account.contains("\nThe calls") {
+            self.account += "\n\nThe calls, up to the last that began:";
+            let hidden = calls.len().saturating_sub(LAST_CALLS);
+            if hidden > 0 {
+                _ = write!(self.account, "\n  # after {hidden} earlier calls");
+            }
+            for call in &calls[hidden..] {
+                _ = write!(self.account, "\n  {call}");
+            }
+        }
+        self
     }
 
     /// Notes that `tests` more in the same suite, and these `suites`, were not run.
@@ -96,10 +117,15 @@ fn inner_signal(output: &str) -> Option<i32> {
 /// A test's output without the harness's own lines.
 fn essence(name: &str, output: &str) -> String {
     // proptest panics for each case that it tries. Its last panic sums them up,
-    // with a line for each field of each call.
+    // with a line for each field of each call. The one before says where it failed.
     let summary = output.rfind("\nTest failed: ");
     let fold = |text: &str| text.replace(",\n    }", " }").replace("\n        ", " ");
-    let output = summary.map_or(output.to_owned(), |start| fold(&output[start..]));
+    let output = summary.map_or(output.to_owned(), |start| {
+        let mut places = output[..start]
+            .rsplit('\n')
+            .filter(|line| line.contains(PANICKED));
+        places.nth(1).unwrap_or_default().to_owned() + &fold(&output[start..])
+    });
     let test = name.split_once("::").map_or(name, |parts| parts.1);
     let verdict = format!("test {test} ...");
     let noise = [
@@ -130,8 +156,8 @@ fn essence(name: &str, output: &str) -> String {
 }
 
 /// Shows the first call after which the heaps differ. In a snapshot, each call
-/// and its walk make one paragraph.
-pub fn of_snapshot(name: &str, expected: &str, actual: &str) -> Failure {
+/// and its walk make one paragraph. `output` is all that the test printed.
+pub fn of_snapshot(name: &str, expected: &str, actual: &str, output: &str) -> Failure {
     let [expected, actual] = [expected, actual].map(|text| text.split("\n\n").collect::<Vec<_>>());
     let same = expected
         .iter()
@@ -171,6 +197,19 @@ pub fn of_snapshot(name: &str, expected: &str, actual: &str) -> Failure {
             _ = writeln!(account, "  {} {line}", if is_shared { ' ' } else { '>' });
         }
     }
+
+    // Insta's report says nothing new, nor does a panic that came after the wrong call.
+    let is_stopped = actual.is_some_and(|part| part.starts_with("STOPPED"));
+    let is_wanted = |line: &&str| {
+        !line.contains("stored new snapshot")
+            && !line.contains("Snapshot Summary")
+            && (is_stopped || !line.contains(PANICKED))
+    };
+    let printed: Vec<&str> = output.lines().take_while(is_wanted).collect();
+    let printed = essence(name, &printed.join("\n"));
+    if !printed.is_empty() {
+        _ = write!(account, "\nThe test printed:\n{printed}");
+    }
     Failure::new(name, &account)
 }
 
@@ -187,10 +226,35 @@ mod tests {
     fn only_the_first_call_that_differs_is_shown() {
         let expected = "a()\n 1\n\nb()\n 2\n\nProse.\n\nc()\n 3\n\nd()\n 4";
         let actual = "a()\n 1\n\nb()\n 2\n\nProse.\n\nc()\n 9\n\nd()\n 9";
-        let account = of_snapshot("suite::it", expected, actual).account;
+        let account = of_snapshot("suite::it", expected, actual, "").account;
         let tail = "so far:\n    a()\n    b()\n     2\n\n\
                     Expected:\n    c()\n  >  3\n\nActual:\n    c()\n  >  9";
         assert!(account.ends_with(tail), "{account}");
+    }
+
+    #[test]
+    fn a_panic_is_shown_only_if_it_is_the_first_difference() {
+        let output = "mine\nthread 'it' panicked at src/heap.rs:7:1:\nwhy\nstored new snapshot x\n";
+        let account = |actual| of_snapshot("suite::it", "a()\n\nb()", actual, output).account;
+        assert!(account("a()\n\nSTOPPED").ends_with("src/heap.rs:7:1:\nwhy"));
+        assert!(account("a() -> NULL\n\nSTOPPED").ends_with("printed:\nmine"));
+    }
+
+    #[test]
+    fn a_crash_is_told_with_its_calls_and_a_panic_is_not_told_them_twice() {
+        let told = |account| Failure::new("it", account).after("a = malloc(1)\nfree(a)\n");
+        assert!(
+            told("Crash.")
+                .account
+                .ends_with("began:\n  a = malloc(1)\n  free(a)")
+        );
+        assert_eq!(told("Why.\nThe calls: 2").account, "Why.\nThe calls: 2");
+    }
+
+    #[test]
+    fn a_summary_of_random_calls_keeps_the_place_of_the_panic() {
+        let output = "it panicked at src/heap.rs:7:1:\nwhy\nit panicked at tests/model.rs:1:1:\nTest failed: why.";
+        assert!(account(End::Exit(101), output).ends_with("src/heap.rs:7:1:\nTest failed: why."));
     }
 
     #[test]
@@ -222,6 +286,6 @@ mod tests {
     fn a_flood_keeps_its_two_ends() {
         let output: String = (0..1000).map(|number| format!("{number}\n")).collect();
         let account = account(End::Stuck(60), &output);
-        assert!(account.contains("\n24\n[...]\n975\n") && account.ends_with("999"));
+        assert!(account.contains("\n34\n[...]\n965\n") && account.ends_with("999"));
     }
 }

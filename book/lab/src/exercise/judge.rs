@@ -146,14 +146,18 @@ impl Judge {
     }
 
     pub fn test(&self, suite: &Suite, test: &str) -> Result<Verdict> {
+        fs::write(self.calls_file(), "")?;
         let outcome = self.execute(&suite.program, &[test, "--exact", "--nocapture"])?;
         if outcome.end == End::Exit(0) && outcome.output.contains("ok. 1 passed") {
             return Ok(Ok(()));
         }
         let name = format!("{}::{test}", suite.name);
         Ok(Err(match self.take_rejected_snapshot()? {
-            Some([expected, actual]) => failure::of_snapshot(&name, &expected, &actual),
-            None => failure::of_run(&name, &outcome, self.seconds),
+            Some([expected, actual]) => {
+                failure::of_snapshot(&name, &expected, &actual, &outcome.output)
+            }
+            None => failure::of_run(&name, &outcome, self.seconds)
+                .after(&fs::read_to_string(self.calls_file())?),
         }))
     }
 
@@ -176,6 +180,11 @@ impl Judge {
         Ok(Ok(()))
     }
 
+    /// Where a test's model notes each call before it makes it, in case of a crash.
+    fn calls_file(&self) -> PathBuf {
+        self.scratch.with_extension("calls")
+    }
+
     fn execute(&self, program: &Path, args: &[&str]) -> Result<Outcome> {
         let mut command = Command::new(program);
         command.args(args).current_dir(&self.scratch);
@@ -191,6 +200,7 @@ impl Judge {
         }
         command
             .env("CARGO_MANIFEST_DIR", &self.scratch)
+            .env("CALLS_FILE", self.calls_file())
             .env("INSTA_WORKSPACE_ROOT", &self.scratch)
             .env("INSTA_UPDATE", "new")
             // Shrinking a failure must not be taken for an endless loop.
