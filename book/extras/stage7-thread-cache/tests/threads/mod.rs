@@ -133,14 +133,14 @@ fn a_cache_over_its_budget_loses_a_quarter_of_its_room() {
         on_another_thread(|| {
             // Below these, no tide goes out and takes the room away.
             allocate(SIZE, 1000);
-            // With a second class, the room does not add up to the budget exactly.
+            // With a second class, quarters come to be rounded, and no sum is the budget exactly.
             allocate(16, 1);
             let grows = (0..2000).any(|_| has_room_for(SIZE, 72));
             assert!(
                 grows,
                 "Room: with two threads, it grows past 64 KiB and up to the budget"
             );
-            for _ in 0..300 {
+            for _ in 0..900 {
                 assert!(
                     has_room_for(SIZE, 56),
                     "The budget takes no more than a quarter"
@@ -148,5 +148,23 @@ fn a_cache_over_its_budget_loses_a_quarter_of_its_room() {
                 assert!(!has_room_for(SIZE, 88), "The budget is 16 MiB");
             }
         });
+    });
+}
+
+#[test]
+fn the_largest_slot_has_256_kib() {
+    // Slots lie side by side, and blocks have a header between them.
+    let lie_apart = |size, distance| {
+        let payloads = allocate(size, 700);
+        payloads[680..]
+            .windows(2)
+            .any(|it| it[0] + distance == it[1])
+    };
+    alone(|| {
+        allocate(16, 100);
+        let found = on_another_thread(|| {
+            [(256 * KIB, 256 * KIB), (257 * KIB, 272 * KIB)].map(|it| lie_apart(it.0, it.1))
+        });
+        assert!(found == [true, false], "Classes: the last has 256 KiB");
     });
 }
