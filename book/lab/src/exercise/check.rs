@@ -7,13 +7,16 @@ use std::time::Duration;
 use anstream::{eprintln, println};
 use anyhow::Result;
 
+use super::climb::{self, Reached};
 use super::judge::Judge;
+use super::step::Course;
 use super::variant::{Variants, is_older};
 use super::work::{self, LastCheck, Work, shown};
-use super::{BAD, Exercise, GOOD, files};
+use super::{BAD, Exercise, GOOD, files, readme};
 
-/// Checks the crate at `dir`, and says whether it solves the exercise.
-pub fn once(root: &Path, exercise: &Exercise, dir: &Path, seconds: u32) -> Result<bool> {
+/// Checks the crate at `dir`, and says whether it solves the exercise. With `all`,
+/// it pays no heed to steps.
+pub fn once(root: &Path, exercise: &Exercise, dir: &Path, all: bool, seconds: u32) -> Result<bool> {
     let sources = work::sources(dir)?;
     let variants = Variants::to_judge(root, exercise, &sources)?;
     eprintln!("Checking {} in {}", exercise.name, shown(dir));
@@ -29,13 +32,20 @@ pub fn once(root: &Path, exercise: &Exercise, dir: &Path, seconds: u32) -> Resul
     }
     let judge = Judge::new(root, exercise, &variants.with_sources(&sources), seconds)?;
     let mut passed = 0;
-    let verdict = judge.run(&variants.suites, |suite, test| {
+    let pass = |suite: &str, test: &str| {
         println!("{GOOD}ok{GOOD:#}      {suite}::{test}");
         passed += 1;
-    })?;
+    };
+    let course = exercise.course_for(&sources).filter(|_| !all);
+    let Reached { done, verdict } = climb::run(&judge, course, &variants.suites, pass)?;
 
     match &verdict {
-        Ok(()) => println!("\n{GOOD}Solved:{GOOD:#} all {passed} tests pass."),
+        Ok(()) => {
+            if let Some(done) = done {
+                println!("\nYou have step {done} of {done} done.");
+            }
+            println!("\n{GOOD}Solved:{GOOD:#} all {passed} tests pass.");
+        }
         Err(failure) => {
             println!(
                 "{BAD}FAILED{BAD:#}  {}\n\n{}\n",
@@ -47,28 +57,63 @@ pub fn once(root: &Path, exercise: &Exercise, dir: &Path, seconds: u32) -> Resul
             }
         }
     }
+    if let Some((course, done)) = course.zip(done) {
+        tell_step(course, done);
+    }
+    note_changed_tests(dir, &variants);
     let check = LastCheck {
         passed,
         solved: verdict.is_ok(),
         sources: files::fingerprint(&sources),
     };
-    if let Err(error) = record(dir, check) {
+    if let Err(error) = record(dir, check, done) {
         eprintln!("warning: `list` will not show this result: {error:#}");
     }
     Ok(verdict.is_ok())
 }
 
+fn tell_step(course: &Course, done: usize) {
+    let count = course.steps.len();
+    let Some(next) = course.steps.get(done) else {
+        return;
+    };
+    match done {
+        0 => println!("\nYou are on step 1 of {count}."),
+        _ => println!(
+            "\n{GOOD}You have step {done} of {count} done,{GOOD:#} and are on step {}.",
+            done + 1
+        ),
+    }
+    println!("\n{}", readme::step(next).trim_end());
+    eprintln!("\nIf you are writing the whole stage at once, add --all.");
+}
+
+/// A learner who has put a print into a test would wait for it in vain.
+fn note_changed_tests(dir: &Path, variants: &Variants) {
+    for suite in &variants.own_suites {
+        let file = format!("tests/{suite}.rs");
+        let theirs = files::read_one(&dir.join(&file)).ok();
+        if theirs.is_some() && theirs.as_ref() != variants.solution.get(&file) {
+            eprintln!(
+                "\nnote: `check` ran its own {file}, and yours differs. To run yours and see\n\
+                 what it prints, use `cargo test --test {suite} -- --nocapture` in your crate."
+            );
+        }
+    }
+}
+
 /// Opens the record only now, since `hint` may have changed it meanwhile.
-fn record(dir: &Path, check: LastCheck) -> Result<()> {
+fn record(dir: &Path, check: LastCheck, steps_done: Option<usize>) -> Result<()> {
     let Some(mut work) = Work::open(dir)? else {
         return Ok(());
     };
     work.record.last_check = Some(check);
+    work.record.steps_done = steps_done.or(work.record.steps_done);
     work.save()
 }
 
 /// Checks now, and after each change to the sources.
-pub fn watch(root: &Path, exercise: &Exercise, dir: &Path, seconds: u32) -> ! {
+pub fn watch(root: &Path, exercise: &Exercise, dir: &Path, all: bool, seconds: u32) -> ! {
     // The sources are small, and comparing them works with every way of saving.
     let sources = || work::sources(dir).ok();
     let pause = || std::thread::sleep(Duration::from_millis(200));
@@ -77,7 +122,7 @@ pub fn watch(root: &Path, exercise: &Exercise, dir: &Path, seconds: u32) -> ! {
         if std::io::stdout().is_terminal() {
             std::println!("\x1b[2J\x1b[H");
         }
-        if let Err(error) = once(root, exercise, dir, seconds) {
+        if let Err(error) = once(root, exercise, dir, all, seconds) {
             eprintln!("error: {error:#}");
         }
         eprintln!("\nWaiting for you to save. Ctrl-C stops.");
