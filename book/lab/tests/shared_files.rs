@@ -61,6 +61,8 @@ fn every_stage_faces_the_same_contract() {
         "model",
         "process",
         "programs",
+        "random/mod",
+        "common/history",
         "common/load",
         "common/model",
         "common/preload",
@@ -97,7 +99,10 @@ fn the_later_stages_keep_the_files_that_their_lessons_leave_alone() {
             "stage 7's {file}.rs differs"
         );
     }
-    assert_identical(&[STAGES[0], STAGE6, STAGE7], "tests/process.rs");
+    for file in ["process", "paper/mod", "paper/twin", "paper/bad_pointer"] {
+        let stages = [&STAGES[..5], &[STAGE6, STAGE7]].concat();
+        assert_identical(&stages, &format!("tests/{file}.rs"));
+    }
 }
 
 #[test]
