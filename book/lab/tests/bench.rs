@@ -5,6 +5,7 @@
 use assert_cmd::cargo::cargo_bin_cmd;
 
 #[test]
+#[ignore = "builds a preload library and runs eight loads, so only with `-- --ignored`"]
 fn every_synthetic_load_gives_glibcs_output_on_stage_7() {
     let loads = [
         "churn", "trees", "buffers", "large", "ramp", "threads", "handoff", "holes-1m",

@@ -56,6 +56,7 @@ fn press() -> Command {
 }
 
 #[test]
+#[ignore = "builds the whole book, so only with `-- --ignored`"]
 fn the_book_builds_and_only_its_path_is_printed() {
     let site = TempDir::new().unwrap();
     let run = press()
