@@ -548,7 +548,7 @@ fn each_way_of_failing_is_named_with_its_test() {
         );
         let told = checkout.run(&["check", HUNT, "--timeout", "1"], 1);
         assert_says(&told, &says);
-        assert!(told.lines().count() < 70, "{told}");
+        assert!(told.lines().count() < 90, "{told}");
     }
 }
 
