@@ -2,26 +2,33 @@
 //! the recorder's preload library, and a host for each of our allocators.
 
 use std::env::var;
-use std::error::Error;
 use std::fs;
 use std::path::Path;
 use std::process::Command;
 
-#[path = "src/host/project.rs"]
-mod project;
-#[allow(dead_code, reason = "the lab reads the other fields")]
-#[path = "src/allocator/registry.rs"]
-mod registry;
+use anyhow::{Result, ensure};
 
-type Result<T> = std::result::Result<T, Box<dyn Error>>;
+#[allow(dead_code, reason = "the lab uses the rest")]
+#[path = "src/course"]
+mod course {
+    pub mod files;
+    pub mod package;
+    pub mod registry;
+}
+#[path = "src/running/project.rs"]
+mod project;
+
+use course::package::Package;
+
+const SHIM: &str = "src/commands/record/shim";
 
 fn main() -> Result<()> {
     let out = var("OUT_DIR")?;
     println!("cargo::rustc-env=PLATFORM={}", var("TARGET")?);
     recorder(&Path::new(&out).join("recorder.so"))?;
-    // A debug build is for tests and the press, which have the checkout.
+    // Only an installed lab needs them. `cargo lab` has the checkout, and builds each when asked.
     let hosts = match var("PROFILE")?.as_str() {
-        "release" => hosts(&Path::new(&out).join("hosts"))?,
+        "release" => hosts(Path::new(&out))?,
         _ => String::new(),
     };
     let list = Path::new(&out).join("carried.rs");
@@ -29,7 +36,8 @@ fn main() -> Result<()> {
 }
 
 fn recorder(library: &Path) -> Result<()> {
-    println!("cargo::rerun-if-changed=src/record/shim");
+    println!("cargo::rerun-if-changed={SHIM}");
+    println!("cargo::rerun-if-changed=core/src/recording/log.rs");
     println!("cargo::rustc-check-cfg=cfg(shim)");
     let has_glibc = var("CARGO_CFG_TARGET_OS")? == "linux" && var("CARGO_CFG_TARGET_ENV")? == "gnu";
     if !has_glibc {
@@ -37,7 +45,7 @@ fn recorder(library: &Path) -> Result<()> {
     }
     let mut rustc = Command::new(var("RUSTC")?);
     rustc
-        .args(["src/record/shim/lib.rs", "--edition=2024", "--cfg=shim"])
+        .args([&format!("{SHIM}/lib.rs"), "--edition=2024", "--cfg=shim"])
         .args(["--crate-type=cdylib", "--crate-name=recorder"])
         .args(["-Copt-level=2", "-Cpanic=abort", "-Clto", "-Cstrip=symbols"])
         .args(["--target", &var("TARGET")?, "-o"])
@@ -45,10 +53,11 @@ fn recorder(library: &Path) -> Result<()> {
     if let Ok(linker) = var("RUSTC_LINKER") {
         rustc.arg(format!("-Clinker={linker}"));
     }
-    match rustc.status()?.success() {
-        true => Ok(()),
-        false => Err("the recorder's library did not compile".into()),
-    }
+    ensure!(
+        rustc.status()?.success(),
+        "the recorder's library did not compile"
+    );
+    Ok(())
 }
 
 /// The hosts, as a list of `Carried`.
@@ -56,31 +65,37 @@ fn recorder(library: &Path) -> Result<()> {
 /// On purpose, Cargo is not told to watch the stages, and one that does not
 /// compile is left out. An edit to a stage must neither rebuild the lab nor stop
 /// it: the lab sees that the sources have changed, and builds that one host.
-fn hosts(workshop: &Path) -> Result<String> {
+fn hosts(out: &Path) -> Result<String> {
     let root = Path::new(&var("CARGO_MANIFEST_DIR")?).join("../..");
-    let root = root.canonicalize()?;
-    let ours = registry::OURS.iter().map(|entry| project::Package {
+    let (root, workshop, platform) = (root.canonicalize()?, out.join("hosts"), var("TARGET")?);
+    let ours = Vec::from_iter(course::registry::OURS.iter().map(|entry| Package {
         name: entry.name.into(),
         dir: root.join(entry.folder),
-    });
+        is_learners: false,
+    }));
+    let packages = Vec::from_iter(ours.iter().map(Some).chain([None]));
+    let program = |package| project::program(package, &workshop, &platform);
+    for &package in &packages {
+        // An older one must not stand in for one that fails now.
+        let _ = fs::remove_file(program(package));
+    }
+    let built = project::write(&packages, &workshop, &platform)?.output()?;
+    eprintln!("{}", String::from_utf8_lossy(&built.stderr));
     let mut list = String::new();
-    for package in ours.map(Some).chain([None]) {
-        let package = package.as_ref();
+    for package in packages {
         let name = package.map(|package| &package.name);
-        let fingerprint = package.map(project::Package::fingerprint);
-        let fits = package.map(project::Package::fits).unwrap_or_default();
-        let (mut cargo, program) = project::write(package, workshop, &var("TARGET")?)?;
-        let built = cargo.output()?;
-        if built.status.success() {
-            list += &format!(
-                "Carried {{ package: {name:?}, fingerprint: {fingerprint:?}, fits: &{fits:?}, \
-                 program: include_bytes!({program:?}) }},\n"
-            );
-        } else {
+        if !program(package).is_file() {
             let name = name.map_or("another malloc", String::as_str);
             println!("cargo::warning=the host of {name} did not build, and is left out");
-            eprintln!("{}", String::from_utf8_lossy(&built.stderr));
+            continue;
         }
+        let fingerprint = package.map(Package::fingerprint);
+        let fits = package.map(Package::fits).unwrap_or_default();
+        let path = Path::new("/").join(program(package).strip_prefix(out)?);
+        list += &format!(
+            "Carried {{ package: {name:?}, fingerprint: {fingerprint:?}, fits: &{fits:?}, \
+             program: include_bytes!(concat!(env!(\"OUT_DIR\"), {path:?})) }},\n"
+        );
     }
     Ok(list)
 }

@@ -4,9 +4,9 @@
 use std::io::{BufWriter, Write};
 
 use anyhow::{Context, Result};
-use heaplab::allocator::Allocator;
-use heaplab::score::{Settings, score};
-use heaplab::trace::Trace;
+use heaplab::running::allocator::Allocator;
+use heaplab::running::score::{Settings, score};
+use heaplab::running::traces;
 
 const MIB: f64 = (1 << 20) as f64;
 
@@ -16,7 +16,7 @@ fn main() -> Result<()> {
     write_script(calls.parse()?, BufWriter::new(file.as_file()))?;
 
     let idle = Usage::now();
-    let trace = Trace::open(file.path())?;
+    let trace = traces::open(file.path())?;
     let reading = Usage::now().seconds - idle.seconds;
     let allocator: Allocator = "stage5:first".parse()?;
     allocator.build()?;

@@ -1,5 +1,5 @@
 //! `cargo lab`, or `heaplab` once installed.
 
 fn main() -> std::process::ExitCode {
-    heaplab::cli::main()
+    heaplab::commands::main()
 }

@@ -69,10 +69,11 @@ fn an_unknown_name_gets_the_known_ones() {
 #[test]
 #[ignore = "replays every recorded trace twice, so only with `-- --ignored`"]
 fn stage_6_needs_no_more_memory_than_stage_5_on_the_recorded_traces() {
-    use heaplab::score::{Settings, bundled, score};
+    use heaplab::running::score::{Settings, score};
+    use heaplab::running::traces;
 
-    for (name, _) in bundled::RECORDED {
-        let trace = bundled::get(name).unwrap();
+    for (name, _) in traces::RECORDED {
+        let trace = traces::get(name).unwrap();
         let [five, six] = ["stage5", "stage6"].map(|stage| {
             let row = score(&trace, &stage.parse().unwrap(), &Settings::UNTIMED).unwrap();
             row.utilisation().unwrap()

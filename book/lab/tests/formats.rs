@@ -4,9 +4,9 @@ use std::io::{self, Read};
 
 use std::sync::LazyLock;
 
-use heaplab::allocator::Allocator;
-use heaplab::score::{Settings, score};
-use heaplab::trace::{Spell, Trace};
+use heaplab::running::allocator::Allocator;
+use heaplab::running::score::{Settings, score};
+use heaplab_core::trace::{Spell, Trace};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -19,7 +19,7 @@ fn calls(trace: &Trace) -> Vec<String> {
 }
 
 fn sample(name: &str) -> anyhow::Result<Trace> {
-    Trace::open(format!("tests/samples/{name}.rep").as_ref())
+    heaplab::running::traces::open(format!("tests/samples/{name}.rep").as_ref())
 }
 
 #[track_caller]
@@ -137,7 +137,11 @@ fn no_number_in_a_file_sizes_an_allocation() {
 
 #[test]
 fn endless_input_is_refused() {
-    let refusal = |byte| Trace::read("f", io::repeat(byte)).unwrap_err().to_string();
+    let refusal = |byte| {
+        Trace::read("f", &mut io::repeat(byte))
+            .unwrap_err()
+            .to_string()
+    };
     assert!(refusal(0).contains("not text"));
     assert!(refusal(b'a').contains("a line may have at most"));
 }
@@ -152,7 +156,7 @@ fn a_block_that_loses_its_name_stays_live_with_one_warning() {
 
 #[test]
 fn a_comment_may_be_in_any_encoding() {
-    let trace = Trace::read("f", &b"# caf\xe9\na = malloc(1)"[..]).unwrap();
+    let trace = Trace::read("f", &mut &b"# caf\xe9\na = malloc(1)"[..]).unwrap();
     assert_eq!(calls(&trace), ["a = malloc(1)"]);
 }
 
@@ -229,7 +233,7 @@ proptest! {
             peak_live = sizes.iter().sum::<u64>().max(peak_live);
         }
         for lines in [script, rep] {
-            let trace = Trace::read("f", Trickle(&saved(&lines, seed))).unwrap();
+            let trace = Trace::read("f", &mut Trickle(&saved(&lines, seed))).unwrap();
             prop_assert_eq!(&calls(&trace), &expected);
             prop_assert_eq!(trace.names.peak_live(), peak_live);
         }
@@ -250,7 +254,7 @@ proptest! {
             let at = at % bytes.len();
             bytes[at] = byte;
         }
-        match Trace::read("f", &bytes[..]) {
+        match Trace::read("f", &mut &bytes[..]) {
             Err(error) => prop_assert!(error.to_string().starts_with("f, line ")),
             Ok(trace) if trace.settle("stage5", std::iter::repeat(false)).is_err() => {}
             Ok(trace) => {

@@ -8,7 +8,7 @@ use std::fs;
 use std::hint::black_box;
 
 use common::{assert_refused, lab, stderr};
-use heaplab::trace::Trace;
+use heaplab_core::trace::Trace;
 
 /// Records a command that must end with `code`. The script must replay with no leak.
 fn record(command: &[&str], code: i32) -> String {

@@ -8,7 +8,7 @@ use std::path::Path;
 use std::process::Command;
 
 use common::{assert_refused, lab, output, stderr, stdout};
-use heaplab::preload::Preload;
+use heaplab::running::preload::Preload;
 
 #[test]
 fn lib_prints_only_the_path() {

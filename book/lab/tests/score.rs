@@ -3,13 +3,15 @@
 mod common;
 
 use common::{assert_refused, json, lab, output, stdout};
-use heaplab::allocator::Allocator;
-use heaplab::score::{Figures, Settings, bundled, score};
+use heaplab::running::allocator::Allocator;
+use heaplab::running::score::{Settings, score};
+use heaplab::running::traces;
+use heaplab_core::message::Figures;
 use serde_json::json;
 
 fn figures(trace: &str, contender: &str) -> Figures {
     let row = score(
-        &bundled::get(trace).unwrap(),
+        &traces::get(trace).unwrap(),
         &contender.parse().unwrap(),
         &Settings::UNTIMED,
     );
@@ -78,7 +80,7 @@ fn huge_blocks_are_not_touched() {
     let script = "s = malloc(8)\na = calloc(36, 1_000_000_000)\nb = malloc(8)\n\
                   a = realloc(a, 37_000_000_000)\ns = realloc(s, 9_000_000_000)\n\
                   a = realloc(a, 700)\nfree(a)";
-    let trace = heaplab::trace::Trace::parse("huge", script).unwrap();
+    let trace = heaplab_core::trace::Trace::parse("huge", script).unwrap();
     assert_eq!(trace.names.peak_live(), 46_000_000_008);
     for contender in Allocator::all() {
         let row = score(&trace, &contender, &Settings::UNTIMED).unwrap();
@@ -121,9 +123,9 @@ fn with_no_file_it_uses_the_bundled_traces_from_anywhere() {
     let run = lab("score --on 5").current_dir(&folder).assert().success();
     assert_eq!(stdout(&run).matches("stage5:best").count(), 9 + 1);
     let texts = || {
-        bundled::RECORDED
+        traces::RECORDED
             .iter()
-            .chain(bundled::SYNTHETIC)
+            .chain(traces::SYNTHETIC)
             .map(|trace| trace.1)
     };
     assert!(texts().map(str::len).sum::<usize>() < 1_000_000);
@@ -149,7 +151,7 @@ fn a_file_name_stays_text_in_the_plot() {
             .assert()
             .success(),
     );
-    assert!(plot.contains("&#60;b&#62;&#38;.txt") && !plot.contains("<b>"));
+    assert!(plot.contains("&lt;b&#62;&#38;.txt") && !plot.contains("<b>"));
     assert_eq!(plot.matches(" used</text>").count(), 2);
 }
 

@@ -3,7 +3,7 @@
 mod common;
 
 use common::{assert_refused, json, lab, stderr};
-use heaplab::trace::{Spell, Trace};
+use heaplab_core::trace::{Spell, Trace};
 
 /// The calls, in a script's plain spelling.
 #[track_caller]

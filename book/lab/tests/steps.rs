@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 
 use assert_cmd::Command;
 use common::{assert_refused, json, lab, output, stderr, stdout};
-use heaplab::allocator::registry::OURS;
+use heaplab::course::registry::OURS;
 use tempfile::TempDir;
 
 fn project() -> PathBuf {

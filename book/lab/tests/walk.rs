@@ -5,9 +5,9 @@ mod common;
 use std::process::Command;
 
 use common::{assert_refused, json, lab, output, stderr, without_progress};
-use heaplab::allocator::Allocator;
-use heaplab::trace::Trace;
-use heaplab::walk::{self, Frame, svg, text};
+use heaplab::running::allocator::Allocator;
+use heaplab_core::trace::Trace;
+use heaplab_core::walk::{self, Frame, svg, text};
 use serde_json::json;
 
 const EXAMPLE: &str = "a = malloc(24)\nb = calloc(4, 8)\nc = aligned_alloc(64, 128)\n\
@@ -15,7 +15,7 @@ const EXAMPLE: &str = "a = malloc(24)\nb = calloc(4, 8)\nc = aligned_alloc(64, 1
 
 fn frames(allocator: &str, script: &str) -> Vec<Frame> {
     let trace = Trace::parse("test", script).unwrap();
-    walk::frames(&allocator.parse().unwrap(), &trace).unwrap()
+    walk::frames(&allocator.parse::<Allocator>().unwrap(), &trace).unwrap()
 }
 
 fn names(frame: &Frame) -> Vec<&str> {

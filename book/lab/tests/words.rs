@@ -2,15 +2,16 @@
 
 #![cfg(target_pointer_width = "64")]
 
-use heaplab::trace::Trace;
-use heaplab::walk::{self, Change, Frame, Settings, Walker, Word, svg};
+use heaplab::running::allocator::Allocator;
+use heaplab_core::trace::Trace;
+use heaplab_core::walk::{self, Change, Frame, Settings, Walker, Word, svg};
 
 const HOLES: &str = "a = malloc(24); x = malloc(24); b = malloc(56); y = malloc(24); \
                      c = malloc(24); z = malloc(24); free(a); free(b); free(c);";
 
 fn last(allocator: &str, script: &str) -> Frame {
     let trace = Trace::parse("test", script).unwrap();
-    let frames = walk::frames(&allocator.parse().unwrap(), &trace);
+    let frames = walk::frames(&allocator.parse::<Allocator>().unwrap(), &trace);
     frames.unwrap().pop().unwrap()
 }
 
@@ -135,7 +136,7 @@ fn stage_7_has_equal_slots_and_a_cache() {
 #[test]
 fn memory_is_read_only_when_asked() {
     let trace = Trace::parse("test", "a = malloc(8)").unwrap();
-    let mut walker = Walker::new(&"5".parse().unwrap(), Settings::BOOK).unwrap();
+    let mut walker = Walker::new(&"5".parse::<Allocator>().unwrap(), Settings::BOOK).unwrap();
     let frame = walker.step(trace.calls[0], &trace.names).unwrap();
     assert!(frame.words.is_empty() && svg::words(&frame, 316).is_empty());
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 
 use anyhow::Result;
-use heaplab::allocator::Allocator;
+use heaplab::running::allocator::Allocator;
 
 static KNOWN: Mutex<BTreeMap<String, Allocator>> = Mutex::new(BTreeMap::new());
 /// The step that the latest wrong try was made from.

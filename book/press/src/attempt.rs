@@ -3,51 +3,34 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
-use heaplab::allocator::Allocator;
-use heaplab::host::Stop;
-use heaplab::trace::Trace;
-use heaplab::walk;
-use similar::ChangeTag;
+use heaplab::course::patch::Hunk;
+use heaplab::course::tries;
+use heaplab::running::allocator::Allocator;
+use heaplab_core::markup::escape;
+use heaplab_core::stop::Stop;
+use heaplab_core::trace::Trace;
+use heaplab_core::walk;
 
-use crate::sources::Sources;
+use crate::sources::{self, Sources};
 use crate::{allocators, html};
 
-/// Makes `attempt` the name of `step` with the `patch` applied to `file`, and shows the patch.
+/// `step`, with the `patch` applied to `file`.
+pub fn allocator(root: &Path, step: &str, file: &str, patch: &str) -> Result<Allocator> {
+    let (course, index) = sources::course(root, step)?;
+    let all = tries::apply(course.whole_crate(index)?, &format!("src/{file}"), patch)?;
+    Allocator::attempt(step, all)
+}
+
+/// Makes `attempt` the name of that allocator, and shows the patch.
 pub fn define(root: &Path, step: &str, file: &str, patch: &str) -> Result<String> {
-    let patch: Vec<_> = patch.lines().map(tagged).collect::<Result<_>>()?;
-    let sources = Sources::find(root, step)?;
-    let text = apply(&patch, sources.text(file)?)?;
-    let changed = [(format!("src/{file}"), text.into())];
-    allocators::define_attempt(Allocator::attempt(step, changed.into())?, step);
-    let label = format!("A wrong try · {}", sources.label(file));
-    let diff = html::diff(&label, &patch);
-    Ok(format!(r#"<div class="attempt">{diff}</div>"#))
-}
-
-fn tagged(line: &str) -> Result<(ChangeTag, &str)> {
-    let (mark, text) = line.split_at_checked(2).unwrap_or((line, ""));
-    match mark.trim_end() {
-        "" => Ok((ChangeTag::Equal, text)),
-        "-" => Ok((ChangeTag::Delete, text)),
-        "+" => Ok((ChangeTag::Insert, text)),
-        _ => bail!("`{line}` must start with `- `, `+ ` or two spaces"),
-    }
-}
-
-fn apply(patch: &[(ChangeTag, &str)], text: &str) -> Result<String> {
-    let without = |tag: ChangeTag| -> Vec<&str> {
-        let lines = patch.iter().filter(|line| line.0 != tag);
-        lines.map(|line| line.1.trim()).collect()
-    };
-    let (old, new) = (without(ChangeTag::Insert), without(ChangeTag::Delete));
-    let mut lines: Vec<&str> = text.lines().map(str::trim).collect();
-    let is_a_match = |at: &usize| lines[*at..].starts_with(&old);
-    let places: Vec<usize> = (0..lines.len()).filter(is_a_match).collect();
-    let [at] = places[..] else {
-        bail!("the old lines occur {} times, not once", places.len());
-    };
-    lines.splice(at..at + old.len(), new);
-    Ok(lines.join("\n"))
+    allocators::define_attempt(allocator(root, step, file, patch)?, step);
+    let label = format!("A wrong try · {}", Sources::find(root, step)?.label(file));
+    let hunk = Hunk::parse(patch)?;
+    let lines = Vec::from_iter(hunk.lines.iter().map(|(tag, line)| (*tag, line.as_str())));
+    Ok(format!(
+        r#"<div class="attempt">{}</div>"#,
+        html::diff(&label, &lines)
+    ))
 }
 
 /// A script that breaks the allocator called `name`, and what the lab says of that.
@@ -63,20 +46,8 @@ pub fn failure(name: &str, body: &str) -> Result<String> {
     let account = format!("The allocator is broken {}", stop.account(&trace));
     let body = format!(
         r#"<pre><code class="language-text">{}</code></pre><p class="verdict">{}</p>"#,
-        html::escape(&script),
+        escape(&script),
         html::prose(&account)
     );
     Ok(html::figure("heaps fails", &body, caption))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn context_picks_the_place_whatever_the_indent() {
-        let patch = ["  b();", "- a();", "+ c();"].map(|line| tagged(line).unwrap());
-        let text = apply(&patch, "a();\n    b();\n    a();\nd();\n").unwrap();
-        assert_eq!(text, "a();\nb();\nc();\nd();");
-    }
 }

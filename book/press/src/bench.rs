@@ -3,10 +3,11 @@
 use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
-use heaplab::exercise::Course;
+use heaplab::course::files::read_text;
+use heaplab::course::steps::{Course, is_a_name};
 use serde_json::Value;
 
-use crate::sources::{file_names, is_a_step, read};
+use crate::sources::file_names;
 
 /// A row for each allocator and a column for each load or mean that `words` name.
 /// Ratios compare only within a run, so all must come from one.
@@ -20,7 +21,7 @@ pub fn table(root: &Path, measure: &str, words: &[&str]) -> Result<String> {
         .iter()
         .filter(|it| it.ends_with(".json"))
     {
-        let run: Value = serde_json::from_str(&read(&folder.join(file))?)?;
+        let run: Value = serde_json::from_str(&read_text(&folder.join(file))?)?;
         let entries = [&run["cells"], &run["means"]].map(Value::as_array);
         let entries: Vec<&Value> = entries.into_iter().flatten().flatten().collect();
         let is_for = |entry: &Value, load: &str| entry["load"] == load || entry["over"] == load;
@@ -55,7 +56,7 @@ fn head(load: &str) -> &str {
 }
 
 fn with_title(root: &Path, name: &str) -> String {
-    match is_a_step(name).then(|| Course::find(root, name)) {
+    match is_a_name(name).then(|| Course::find(root, name)) {
         Some(Ok((course, index))) => format!("{name} {}", course.steps[index].title),
         _ => name.to_owned(),
     }

@@ -1,12 +1,12 @@
 //! Runs the commands that the book tells readers to type, and compares their
 //! output with what the book shows.
 
-use std::io::{Read, Seek};
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::time::Instant;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
+use heaplab::running::process::{self, End, Limits, Outcome};
 use mdbook_driver::MDBook;
 use regex::Regex;
 
@@ -54,23 +54,11 @@ impl Block {
 
     /// Runs the commands in `dir`, stopping at the first that fails.
     pub fn run(&self, dir: &Path) -> Result<()> {
-        let mut log = tempfile::tempfile()?;
-        let status = Command::new("bash")
-            .args(["-e", "-c", &self.script])
-            .current_dir(dir)
-            .stdin(Stdio::null())
-            .stdout(log.try_clone()?)
-            .stderr(log.try_clone()?)
-            .status()
-            .context("cannot run bash")?;
-        let mut output = Vec::new();
-        log.rewind()?;
-        log.read_to_end(&mut output)?;
-        let output = String::from_utf8_lossy(&output);
-        ensure!(
-            status.success() != self.must_fail,
-            "unexpected {status}\n{output}"
-        );
+        let mut bash = Command::new("bash");
+        bash.args(["-e", "-c", &self.script]).current_dir(dir);
+        let Outcome { end, output, .. } = process::run(bash, Limits::default())?;
+        let has_failed = end != End::Exit(0);
+        ensure!(has_failed == self.must_fail, "unexpected {end}\n{output}");
         // Cargo's progress bar ends with a carriage return.
         let mut lines = output.split(['\n', '\r']);
         for expected in &self.expected {

@@ -3,10 +3,11 @@
 use std::collections::BTreeSet;
 
 use anyhow::{Context, Result, bail, ensure};
-use heaplab::allocator::Allocator;
-use heaplab::trace::Trace;
-use heaplab::walk::svg::{self, Layout};
-use heaplab::walk::{self, Frame, text};
+use heaplab::running::allocator::Allocator;
+use heaplab_core::markup::escape;
+use heaplab_core::trace::Trace;
+use heaplab_core::walk::svg::{self, Layout};
+use heaplab_core::walk::{self, Frame, text};
 
 use crate::{allocators, html};
 
@@ -101,7 +102,7 @@ pub fn figure(words: &[&str], body: &str) -> Result<String> {
     let arrows_differ = kinds.len() > 1;
     let mut body = String::new();
     for (index, note) in script.notes[script.first_shown..].iter().enumerate() {
-        let call = html::escape(&films[0][index].call);
+        let call = escape(&films[0][index].call);
         body += &format!(r#"<div class="moment"><p class="call"><code>{call}</code></p>"#);
         for (player, film) in players.iter().zip(&films) {
             let frame = &film[index];
@@ -121,7 +122,7 @@ pub fn figure(words: &[&str], body: &str) -> Result<String> {
                     },
                 )
             });
-            let (label, mut outcome) = (html::escape(&player.to_string()), outcome(frame));
+            let (label, mut outcome) = (escape(&player.to_string()), outcome(frame));
             if let Some(link) = arrows(film).filter(|_| arrows_differ) {
                 outcome += &format!(" · →&nbsp;{link}");
             }
@@ -161,7 +162,7 @@ fn arrows(film: &[Frame]) -> Option<&'static str> {
 fn close_ups(script: &Script, players: &[Allocator], films: &[Vec<Frame>]) -> Result<String> {
     let mut body = String::new();
     for (index, note) in script.notes[script.first_shown..].iter().enumerate() {
-        let call = html::escape(&films[0][index].call);
+        let call = escape(&films[0][index].call);
         body += &format!(r#"<div class="moment"><p class="call"><code>{call}</code></p>"#);
         body += r#"<div class="close-ups">"#;
         for (player, film) in players.iter().zip(films) {
@@ -175,7 +176,7 @@ fn close_ups(script: &Script, players: &[Allocator], films: &[Vec<Frame>]) -> Re
                 "{player} has no words to show after {}",
                 frame.call
             );
-            let (label, outcome) = (html::escape(&player.to_string()), outcome(frame));
+            let (label, outcome) = (escape(&player.to_string()), outcome(frame));
             body += &format!(
                 r#"<div class="close-up"><p class="outcome"><b>{label}</b>{outcome}</p>{picture}</div>"#
             );

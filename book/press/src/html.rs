@@ -1,16 +1,8 @@
 //! The HTML that directives turn into. All of it goes on one line, because a
 //! blank line would hand the rest back to the Markdown parser.
 
+use heaplab_core::markup::escape;
 use similar::ChangeTag;
-
-/// Makes `text` safe in an element or a quoted attribute.
-pub fn escape(text: &str) -> String {
-    text.replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('>', "&gt;")
-        .replace('"', "&quot;")
-        .replace('\n', "&#10;")
-}
 
 /// Escapes `text`, and sets what stands between backticks as code.
 pub fn prose(text: &str) -> String {

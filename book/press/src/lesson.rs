@@ -5,10 +5,13 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
-use similar::{Algorithm, ChangeTag, capture_diff_slices};
+use heaplab::course::diff::{self, Pair};
+use heaplab::course::files::Texts;
+use heaplab_core::markup::escape;
+use similar::ChangeTag;
 
-use crate::html;
 use crate::sources::{Sources, matches};
+use crate::{html, items};
 
 /// How many unchanged lines stay on each side of a change.
 const CONTEXT: usize = 3;
@@ -42,7 +45,7 @@ impl Lesson {
     /// The changes in `file` that `patterns` name, or all of them. The pattern
     /// `rest` names those that have not been shown yet.
     pub fn diff(&mut self, file: &str, patterns: &[&str]) -> Result<String> {
-        let changes = self.changes(file)?;
+        let changes = self.changes(file);
         ensure!(
             !changes.is_empty(),
             "{} does not change {file}",
@@ -73,26 +76,26 @@ impl Lesson {
     }
 
     /// A fold with all that the page has not shown of `step`.
-    pub fn rest(&self, step: &str) -> Result<String> {
+    pub fn rest(&self, step: &str) -> String {
         let command = format!("<code>cargo lab diff {step}</code>");
-        let unshown = self.unshown()?;
+        let unshown = self.unshown();
         if unshown.is_empty() {
-            return Ok(format!(
+            return format!(
                 r#"<p class="rest">That is all of step {step}. {command} shows it in one piece.</p>"#
-            ));
+            );
         }
         let (mut files, mut boxes) = (Vec::new(), String::new());
         for (file, changes) in &unshown {
-            files.push(html::escape(file));
+            files.push(escape(file));
             boxes += &self.render_all(file, &changes.iter().collect::<Vec<_>>());
         }
         let files = match files.len() {
             ..=3 => files.join(", "),
             count => format!("changes in {count} files"),
         };
-        Ok(format!(
+        format!(
             r#"<details class="rest"><summary>The rest of step {step}: {files}</summary>{boxes}<p>{command} shows the step in one piece.</p></details>"#
-        ))
+        )
     }
 
     /// Fails if the page leaves part of the diff out.
@@ -100,7 +103,7 @@ impl Lesson {
         let directive = |(file, changes): &(String, Vec<Change>)| {
             format!("\n    {{{{#diff {file} {}}}}}", names(changes, " "))
         };
-        let missing: String = self.unshown()?.iter().map(directive).collect();
+        let missing: String = self.unshown().iter().map(directive).collect();
         ensure!(
             missing.is_empty(),
             "these changes appear nowhere in the chapter:{missing}"
@@ -110,50 +113,43 @@ impl Lesson {
 
     /// The files that have changes which are not shown yet, each with those. What starts
     /// from nothing is given its plumbing, and need not show it.
-    fn unshown(&self) -> Result<Vec<(String, Vec<Change>)>> {
-        let mut files = BTreeSet::from_iter(self.new.lesson_files());
+    fn unshown(&self) -> Vec<(String, Vec<Change>)> {
+        let mut files = self.new.lesson_files();
         if let Some(old) = &self.old {
-            let new = self.new.code_files();
-            let has_moved = |file: &String| new.iter().any(|it| self.origin(it) == *file);
-            files.extend(old.code_files().into_iter().filter(|it| !has_moved(it)));
-            files.extend(new);
+            let code = [old.code_files(), self.new.code_files()].concat();
+            files = self.pairs().iter().map(|pair| pair.path().into()).collect();
+            files.retain(|file| code.contains(file));
+            files.sort();
         }
         let mut unshown = Vec::new();
         for file in files {
-            let mut changes = self.changes(&file)?;
+            let mut changes = self.changes(&file);
             changes.retain(|change| !self.has_shown(&file, change));
             if !changes.is_empty() {
                 unshown.push((file, changes));
             }
         }
-        Ok(unshown)
+        unshown
     }
 
     fn has_shown(&self, file: &str, change: &Change) -> bool {
         self.shown.contains(&(file.into(), change.name.clone()))
     }
 
-    /// What `file` was in the stage before: `heap.rs`, if that has moved to `blocks/heap.rs`.
-    fn origin(&self, file: &str) -> String {
-        let old = self.old.as_ref().map_or(Vec::new(), Sources::code_files);
-        let (is_new, new) = (!old.iter().any(|it| it == file), self.new.code_files());
-        let is_namesake =
-            |other: &String| Path::new(other).file_name() == Path::new(file).file_name();
-        let mut gone = old.into_iter().filter(|it| is_new && !new.contains(it));
-        gone.find(is_namesake).unwrap_or_else(|| file.to_owned())
+    /// The files that differ. One that has moved is paired with its old self.
+    fn pairs(&self) -> Vec<Pair<'_>> {
+        static NOTHING: Texts = Texts::new();
+        let old = self.old.as_ref().map_or(&NOTHING, |old| &old.files);
+        let pairs = diff::pairs(old, &self.new.files).into_iter();
+        pairs.filter(Pair::differs).collect()
     }
 
-    fn changes(&self, file: &str) -> Result<Vec<Change>> {
-        let old = self.old.as_ref().map(|old| old.items(&self.origin(file)));
-        let mut old = old.transpose()?.unwrap_or_default();
+    fn changes(&self, file: &str) -> Vec<Change> {
+        let pair = self.pairs().into_iter().find(|pair| pair.path() == file);
+        let [mut old, new] = pair.map_or(["", ""], |pair| pair.texts).map(items::parse);
         let mut changes = Vec::new();
         old.retain(|item| !item.is_nested);
-        for item in self
-            .new
-            .items(file)?
-            .into_iter()
-            .filter(|item| !item.is_nested)
-        {
+        for item in new.into_iter().filter(|item| !item.is_nested) {
             let namesake = old.iter().position(|old| old.name == item.name);
             changes.push(Change {
                 name: item.name,
@@ -167,7 +163,7 @@ impl Lesson {
             new: String::new(),
         }));
         changes.retain(|change| change.old != change.new);
-        Ok(changes)
+        changes
     }
 
     fn render_all(&self, file: &str, changes: &[&Change]) -> String {
@@ -216,9 +212,7 @@ fn kind(change: &Change) -> &'static str {
 /// that are far from any change.
 fn lines(change: &Change) -> Vec<(ChangeTag, &str)> {
     let [old, new] = [&change.old, &change.new].map(|text| text.lines().collect::<Vec<_>>());
-    let ops = capture_diff_slices(Algorithm::Patience, &old, &new);
-    let changes = ops.iter().flat_map(|op| op.iter_changes(&old, &new));
-    let mut lines: Vec<_> = changes.map(|line| (line.tag(), line.value())).collect();
+    let mut lines = diff::tagged(&old, &new);
     let docs = lines
         .iter()
         .take_while(|line| line.1.starts_with("///"))

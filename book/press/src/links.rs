@@ -4,16 +4,17 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
+use heaplab::course::files::read_text;
 use regex::Regex;
 
-use crate::sources::{file_names, read};
+use crate::sources::file_names;
 
 /// Fails if a page in `site` refers to a file or an anchor that is not there.
 pub fn check(site: &Path) -> Result<()> {
     let mut pages = BTreeMap::new();
     for file in file_names(site) {
         if file.ends_with(".html") {
-            let html = read(&site.join(&file))?;
+            let html = read_text(&site.join(&file))?;
             pages.insert(file, html);
         }
     }

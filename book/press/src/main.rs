@@ -2,11 +2,12 @@
 
 use std::ffi::OsStr;
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 use clap::{Parser, Subcommand};
+use heaplab::course::{checkout, files, registry};
 use mdbook_driver::MDBook;
 use mdbook_preprocessor::Preprocessor;
 use press::page::Press;
@@ -28,9 +29,6 @@ struct Args {
     /// Offer this crate in the playground, as well as those in my-exercises
     #[arg(long = "crate", value_name = "FOLDER", requires = "serve")]
     crates: Vec<PathBuf>,
-    /// Be the server that `--serve` starts
-    #[arg(long, hide = true, requires = "serve")]
-    tethered: bool,
     #[command(subcommand)]
     task: Option<Task>,
 }
@@ -50,8 +48,7 @@ enum Task {
 fn main() -> ExitCode {
     let args = Args::parse();
     let result = match args.task {
-        None if args.tethered => be_server(&args),
-        None if args.serve => serve::tether::start(|address| announce(address, args.open)),
+        None if args.serve => serve(&args),
         None => build().and_then(|site| announce(site.join("index.html").as_os_str(), args.open)),
         Some(Task::RunCommands { pages }) => load().and_then(|book| commands::run(&book, &pages)),
         Some(Task::Preprocess { question }) if question.is_empty() => preprocess(),
@@ -66,27 +63,50 @@ fn main() -> ExitCode {
 }
 
 fn load() -> Result<MDBook> {
-    MDBook::load(heaplab::checkout::root()?.join("book"))
+    MDBook::load(checkout::root()?.join("book"))
 }
 
-/// Gives the folder of the built book.
+/// Gives the folder of the built book, which stays as it is if its inputs have.
 fn build() -> Result<PathBuf> {
     let mut book = load()?;
+    let site = book.build_dir_for("html");
+    let (file, inputs) = (site.join(".inputs"), inputs(&checkout::root()?, &site)?);
+    // A page that has been removed from the site is made again.
+    let stamp = || format!("{inputs} {}", site.read_dir().map_or(0, |all| all.count()));
+    if files::read_text(&file).is_ok_and(|old| old == stamp()) {
+        return Ok(site);
+    }
     // This takes the place of the command in book.toml, which has the same name.
     book.with_preprocessor(Press).build()?;
-    let site = book.build_dir_for("html");
     links::check(&site)?;
+    files::update(&file, "")?;
+    files::update(&file, stamp())?;
     Ok(site)
 }
 
-fn be_server(args: &Args) -> Result<()> {
-    serve::tether::hold()?;
-    let shelf = serve::Shelf::new(&heaplab::checkout::root()?, &args.crates)?;
+/// Changes with all that the book is made from: the checkout's files, this program, and
+/// mdBook's settings in the environment.
+fn inputs(root: &Path, site: &Path) -> Result<String> {
+    let folders = Vec::from_iter(registry::OURS.iter().map(|it| it.folder).chain(["book"]));
+    let mut all = files::read(root, &folders)?;
+    all.retain(|path, _| !root.join(path).starts_with(site));
+    let program = std::env::current_exe()?.metadata()?.modified()?;
+    let settings = std::env::vars_os().filter(|it| it.0.as_encoded_bytes().starts_with(b"MDBOOK_"));
+    Ok(files::hash(&(all, program, Vec::from_iter(settings))))
+}
+
+fn serve(args: &Args) -> Result<()> {
+    let shelf = serve::Shelf::new(&checkout::root()?, &args.crates)?;
     let site = match args.no_build {
         true => load()?.build_dir_for("html"),
         false => build()?,
     };
-    serve::run(&site, shelf)
+    serve::run(&site, shelf, |address| {
+        if let Err(error) = announce(address.as_ref(), args.open) {
+            eprintln!("warning: {error:#}");
+        }
+        eprintln!("The playground is at {address}playground.html. Ctrl-C stops the server.");
+    })
 }
 
 /// Tells the reader where the book is.

@@ -1,19 +1,21 @@
 //! The preprocessor: replaces each directive in a page with what it asks for.
 
-use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use anyhow::{Context, Result, bail};
-use heaplab::exercise::Course;
+use heaplab::course::files::read_text;
+use heaplab::course::steps::{Course, is_a_name};
+use heaplab::running::allocator::Allocator;
 use mdbook_preprocessor::book::Book;
 use mdbook_preprocessor::{Preprocessor, PreprocessorContext};
 
 use crate::lesson::Lesson;
 use crate::markdown::{self, Kind};
 use crate::score::Scores;
-use crate::sources::{self, Sources, is_a_step, read};
-use crate::{attempt, bench, commands, heap, html, try_it};
+use crate::sources::{self, Sources};
+use crate::{allocators, attempt, bench, commands, heap, html, try_it};
 
 pub struct Press;
 
@@ -25,6 +27,7 @@ impl Preprocessor for Press {
     fn run(&self, context: &PreprocessorContext, mut book: Book) -> Result<Book> {
         let root = context.root.join("..");
         let mut errors = untaught_steps(&root, &book)?;
+        prepare_allocators(&root, &book)?;
         book.for_each_chapter_mut(|chapter| {
             if let Some(path) = &chapter.source_path {
                 match expand(&root, path, &chapter.content) {
@@ -38,6 +41,32 @@ impl Preprocessor for Press {
         }
         Ok(book)
     }
+}
+
+/// Builds all that the figures will run, at once. Any fault shows again when its page is expanded.
+fn prepare_allocators(root: &Path, book: &Book) -> Result<()> {
+    let (mut names, mut all) = (BTreeSet::new(), Vec::new());
+    for part in book
+        .chapters()
+        .flat_map(|page| markdown::parts(&page.content))
+    {
+        let (words, body) = match &part.kind {
+            Kind::Directive(directive) => (directive.split(' ').collect(), ""),
+            Kind::Code { info, body } => (Vec::from_iter(info.iter().map(|it| &**it)), &**body),
+        };
+        match words[..] {
+            ["attempt", step, file] => all.extend(attempt::allocator(root, step, file, body)),
+            ["heap" | "score" | "plot", ref rest @ ..] => {
+                let named = rest.iter().take_while(|word| **word != "--");
+                let steps = named.filter(|word| is_a_name(word.split(':').next().unwrap_or(word)));
+                names.extend(steps.map(|&word| word.to_owned()));
+            }
+            _ => {}
+        }
+    }
+    all.extend(names.iter().flat_map(|name| allocators::get(name)));
+    all.extend(Allocator::ours());
+    Allocator::prepare(&all)
 }
 
 /// An error for each step that has no `rest`, since only that is sure to show all of it.
@@ -98,7 +127,7 @@ pub fn expand(root: &Path, path: &Path, text: &str) -> Result<String> {
         text.replace_range(range, &format!("\n{new}\n"));
     }
     if text.contains(r#"<svg class="heap""#) {
-        text += &format!("\n\n<style>\n{}</style>\n", heaplab::walk::svg::STYLE);
+        text += &format!("\n\n<style>\n{}</style>\n", heaplab_core::walk::svg::STYLE);
     }
     Ok(text)
 }
@@ -122,15 +151,15 @@ impl Page<'_> {
             }
             ["file", file, ref items @ ..] => {
                 let path = format!("book/{file}");
-                sources::listing(&path, &read(&self.root.join(&path))?, items)
+                sources::listing(&path, &read_text(&self.root.join(&path))?, items)
             }
-            ["diff", step, file, ref items @ ..] if is_a_step(step) => {
+            ["diff", step, file, ref items @ ..] if is_a_name(step) => {
                 self.lesson(step)?.diff(file, items)
             }
             ["diff", file, ref items @ ..] => (self.lesson(self.name))
                 .context("a diff needs a step, or a page named after an allocator")?
                 .diff(file, items),
-            ["rest", step] if is_a_step(step) => self.lesson(step)?.rest(step),
+            ["rest", step] if is_a_name(step) => Ok(self.lesson(step)?.rest(step)),
             ["lesson", name] => Sources::find(self.root, name)?.whole_lesson(),
             ["invariants", name] => Sources::find(self.root, name)?.invariants(),
             ["snapshot", name, snapshot] => Sources::find(self.root, name)?.snapshot(snapshot),
@@ -143,9 +172,9 @@ impl Page<'_> {
                 let at = dashes.context("a plot needs `--` and a caption")?;
                 self.scores.plot(&rest[..at], &rest[at + 1..].join(" "))
             }
-            ["include", file] => read(&src.join(file)),
+            ["include", file] => read_text(&src.join(file)),
             ["figure", file, ref caption @ ..] if !caption.is_empty() => {
-                let svg = html::inline_svg(&read(&src.join(file))?);
+                let svg = html::inline_svg(&read_text(&src.join(file))?);
                 let svg = svg.with_context(|| format!("{file} is not an SVG picture"))?;
                 Ok(html::figure("picture", &svg, &caption.join(" ")))
             }
@@ -202,7 +231,7 @@ fn code_block(root: &Path, info: &[String], body: &str) -> Result<Option<String>
 
 /// The exercises of the chapter that `page` is or belongs to, as a Markdown list.
 fn exercises(root: &Path, page: &str) -> Result<String> {
-    let mut all = heaplab::exercise::catalogue(root)?;
+    let mut all = heaplab::course::exercise::catalogue(root)?;
     all.retain(|exercise| page.starts_with(&exercise.chapter));
     let first = &all
         .first()

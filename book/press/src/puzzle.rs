@@ -3,12 +3,11 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
-use heaplab::allocator::Allocator;
-use heaplab::trace::{Call, Trace};
-use heaplab::walk::{self, Block, Frame, State};
+use heaplab::course::files::read_text;
+use heaplab::running::allocator::Allocator;
+use heaplab_core::trace::{Call, Trace};
+use heaplab_core::walk::{self, Block, Frame, State};
 use serde::{Deserialize, Serialize};
-
-use crate::sources::read;
 
 const FILE: &str = "book/puzzles.toml";
 const MOST_CALLS: usize = 100;
@@ -51,7 +50,7 @@ pub fn all(root: &Path) -> Result<Vec<Puzzle>> {
     struct File {
         puzzle: Vec<Puzzle>,
     }
-    let file: File = toml::from_str(&read(&root.join(FILE))?).context(FILE)?;
+    let file: File = toml::from_str(&read_text(&root.join(FILE))?).context(FILE)?;
     Ok(file.puzzle)
 }
 

@@ -5,9 +5,11 @@ use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 
 use anyhow::{Context, Result, bail, ensure};
-use heaplab::allocator::Allocator;
-use heaplab::score::table::{grouped, percent};
-use heaplab::score::{Row, Settings, bundled, plot, score};
+use heaplab::running::allocator::Allocator;
+use heaplab::running::score::{Row, Settings, score};
+use heaplab::running::traces;
+use heaplab_core::markup::{grouped, percent};
+use heaplab_core::plot;
 
 use crate::{allocators, html};
 
@@ -41,7 +43,8 @@ impl Scores {
     pub fn plot(&mut self, words: &[&str], caption: &str) -> Result<String> {
         let (traces, contenders) = sort_out(words)?;
         let rows = self.rows(&traces, &contenders)?;
-        let picture = html::for_each_width(|width| plot::inline(&rows, width));
+        let runs = Vec::from_iter(rows.iter().map(Row::for_plot));
+        let picture = html::for_each_width(|width| plot::inline(&runs, width));
         Ok(html::figure("heaps", &picture, caption))
     }
 
@@ -49,7 +52,7 @@ impl Scores {
     fn rows(&mut self, traces: &[&'static str], contenders: &[Allocator]) -> Result<Vec<Row>> {
         let mut rows = Vec::new();
         for &name in traces {
-            let trace = bundled::get(name)?;
+            let trace = traces::get(name)?;
             for on in contenders {
                 let row = match self.0.entry((name, on.label())) {
                     Entry::Occupied(known) => known.into_mut(),
@@ -104,8 +107,8 @@ fn sort_out(words: &[&str]) -> Result<(Vec<&'static str>, Vec<Allocator>)> {
     let (mut traces, mut contenders) = (Vec::new(), Vec::new());
     for &word in words {
         let groups = [
-            ("recorded", bundled::RECORDED),
-            ("synthetic", bundled::SYNTHETIC),
+            ("recorded", traces::RECORDED),
+            ("synthetic", traces::SYNTHETIC),
         ];
         let before = traces.len();
         for (group, members) in groups {

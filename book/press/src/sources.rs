@@ -3,13 +3,24 @@
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::{Context, Result, bail, ensure};
-use heaplab::exercise::Course;
-use regex::Regex;
+use heaplab::course::files::{self, Texts};
+use heaplab::course::steps::{self, Course};
+use heaplab::course::{diff, readme};
 
 use crate::html;
 use crate::items::{self, Item};
+
+/// The course that has `step`, and its index there. Its history is read only once.
+pub fn course(root: &Path, step: &str) -> Result<(Arc<Course>, usize)> {
+    static KNOWN: Mutex<BTreeMap<(PathBuf, usize), Arc<Course>>> = Mutex::new(BTreeMap::new());
+    let (course, index) = Course::find(root, step)?;
+    let mut known = KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
+    let first = known.entry((root.to_owned(), course.stage));
+    Ok((first.or_insert(course.into()).clone(), index))
+}
 
 /// An allocator's crate, or a step's.
 pub struct Sources {
@@ -17,51 +28,30 @@ pub struct Sources {
     /// A step has no folder.
     dir: Option<PathBuf>,
     /// The Rust files, by their paths in `src`.
-    files: BTreeMap<String, String>,
+    pub files: Texts,
 }
 
 impl Sources {
     /// A step, or the package `name`, whose folder is `stage3-coalesce` for `stage3`.
     pub fn find(root: &Path, name: &str) -> Result<Sources> {
-        if is_a_step(name) {
-            let (course, index) = Course::find(root, name)?;
-            let text = |(path, bytes): (String, Vec<u8>)| {
-                let text = String::from_utf8(bytes).ok()?.replace("\r\n", "\n");
-                Some((path.strip_prefix("src/")?.to_owned(), text))
-            };
+        if steps::is_a_name(name) {
+            let (course, index) = course(root, name)?;
             return Ok(Sources {
                 name: format!("step {name}"),
                 dir: None,
-                files: course
-                    .sources(index)?
-                    .into_iter()
-                    .filter_map(text)
-                    .collect(),
+                files: diff::sources(course.sources(index)?),
             });
         }
-        let prefix = format!("{name}-");
-        let dir = [root.to_path_buf(), root.join("book/extras")]
-            .iter()
-            .flat_map(|parent| {
-                file_names(parent)
-                    .into_iter()
-                    .map(|dir| (parent.clone(), dir))
-            })
-            .filter(|(_, dir)| dir == name || dir.starts_with(&prefix))
-            .map(|(parent, dir)| parent.join(dir))
-            .find(|dir| dir.join("src/lib.rs").is_file())
-            .with_context(|| format!("no allocator is called `{name}`"))?;
-        let src = dir.join("src");
-        let mut paths = file_names(&src);
-        for folder in paths.clone() {
-            let inside = file_names(&src.join(&folder));
-            paths.extend(inside.iter().map(|file| format!("{folder}/{file}")));
-        }
-        paths.retain(|path| path.ends_with(".rs"));
-        let with_text = |path: String| read(&src.join(&path)).map(|text| (path, text));
+        let inside = |parent: PathBuf| {
+            let mut folders = file_names(&parent).into_iter();
+            let found = folders.find(|it| it == name || it.starts_with(&format!("{name}-")));
+            Some(parent.join(found?)).filter(|dir| dir.join("src/lib.rs").is_file())
+        };
+        let dir = inside(root.to_owned()).or_else(|| inside(root.join("book/extras")));
+        let dir = dir.with_context(|| format!("no allocator is called `{name}`"))?;
         Ok(Sources {
             name: name.to_owned(),
-            files: paths.into_iter().map(with_text).collect::<Result<_>>()?,
+            files: diff::sources(files::read_texts(&dir, &["src"])?),
             dir: Some(dir),
         })
     }
@@ -84,11 +74,6 @@ impl Sources {
         text.with_context(|| format!("{} has no file {file}", self.name))
     }
 
-    /// The items of a file in `src`; none if there is no such file.
-    pub fn items(&self, file: &str) -> Result<Vec<Item>> {
-        items::parse(self.text(file).unwrap_or_default()).with_context(|| self.label(file))
-    }
-
     /// Where a reader finds a file of `src`.
     pub fn label(&self, file: &str) -> String {
         match self.dir.as_deref().and_then(Path::file_name) {
@@ -108,17 +93,11 @@ impl Sources {
 
     /// The checker's invariants, with its own numbers and words.
     pub fn invariants(&self) -> Result<String> {
-        let pattern = Regex::new(r#"Invariant\(\s*(\d+),\s*("(?:[^"\\]|\\(?s:.))*")"#)?;
-        let mut found = Vec::new();
-        for file in self.lesson_files() {
-            for invariant in pattern.captures_iter(self.text(&file)?) {
-                let wording = syn::parse_str::<syn::LitStr>(&invariant[2])?.value();
-                found.push((invariant[1].parse::<usize>()?, html::prose(&wording)));
-            }
-        }
+        let found = readme::invariants(&self.files);
         ensure!(!found.is_empty(), "{} has no invariants", self.name);
-        found.sort();
-        let entry = |(number, wording): &_| format!(r#"<li value="{number}">{wording}</li>"#);
+        let entry = |(number, words): &(usize, String)| {
+            format!(r#"<li value="{number}">{}</li>"#, html::prose(words))
+        };
         let entries: String = found.iter().map(entry).collect();
         Ok(format!(r#"<ol class="invariants">{entries}</ol>"#))
     }
@@ -132,7 +111,7 @@ impl Sources {
         let Some(file) = files.iter().find(is_it) else {
             bail!("{} has no snapshot `{name}`, only {files:?}", self.name);
         };
-        let text = read(&dir.join(file))?;
+        let text = files::read_text(&dir.join(file))?;
         let (_, walks) = text
             .split_once("\n---\n")
             .context("not an insta snapshot")?;
@@ -146,16 +125,12 @@ impl Sources {
     }
 }
 
-pub fn is_a_step(name: &str) -> bool {
-    name.starts_with(|c: char| c.is_ascii_digit()) && name.contains('.')
-}
-
 /// The named items of `source`, or all of it.
 pub fn listing(label: &str, source: &str, names: &[&str]) -> Result<String> {
     if names.is_empty() {
         return Ok(html::listing(label, "rust", source));
     }
-    let items = items::parse(source).with_context(|| label.to_owned())?;
+    let items = items::parse(source);
     let mut texts = Vec::new();
     for name in names {
         let found = select(&items, name);
@@ -189,12 +164,6 @@ fn select<'a>(items: &'a [Item], pattern: &str) -> Vec<&'a Item> {
 fn list(items: &[Item]) -> String {
     let names: Vec<_> = items.iter().map(|item| item.name.as_str()).collect();
     names.join(" ")
-}
-
-/// A text file, with Unix line ends.
-pub fn read(path: &Path) -> Result<String> {
-    let text = fs::read_to_string(path).with_context(|| format!("cannot read {}", path.display()));
-    Ok(text?.replace("\r\n", "\n"))
 }
 
 /// What `dir` holds, sorted; nothing if it is missing.

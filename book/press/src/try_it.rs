@@ -4,8 +4,9 @@
 use std::path::Path;
 
 use anyhow::Result;
+use heaplab_core::markup::escape;
 
-use crate::html::{escape, prose};
+use crate::html::prose;
 use crate::{allocators, puzzle};
 
 /// What follows the figure of a block marked `heap`, followed by `words`.

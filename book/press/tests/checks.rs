@@ -90,8 +90,8 @@ fn mdbook_can_call_the_press_as_a_command() {
     };
     assert!(supports("html").success() && !supports("epub").success());
 
-    let book =
-        mdbook_driver::MDBook::load(heaplab::checkout::root().unwrap().join("book")).unwrap();
+    let book = mdbook_driver::MDBook::load(heaplab::course::checkout::root().unwrap().join("book"))
+        .unwrap();
     let context =
         mdbook_preprocessor::PreprocessorContext::new(book.root, book.config, "html".into());
     let mut child = press()

@@ -222,7 +222,7 @@ fn a_wrong_try_is_built_and_shown_failing() {
                 + request.checked_next_multiple_of(ALIGN)\n\
                 ```\n\n\
                 ```heap fails attempt\nCaption\na = malloc(0)\nb = malloc(0)\n```";
-    let root = heaplab::checkout::root().unwrap();
+    let root = heaplab::course::checkout::root().unwrap();
     let html = press::page::expand(&root, Path::new("other.md"), page).unwrap();
     assert!(
         html.contains("A wrong try") && html.contains("overlaps"),

@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use heaplab::allocator::Allocator;
-use heaplab::trace::Trace;
+use heaplab::running::allocator::Allocator;
+use heaplab_core::trace::Trace;
 
 fn root() -> PathBuf {
-    heaplab::checkout::root().unwrap()
+    heaplab::course::checkout::root().unwrap()
 }
 
 fn expand(text: &str) -> Result<String, String> {

@@ -3,8 +3,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use heaplab_host::heap::{Handle, Heap, Live, Stats};
-use heaplab_host::view::Blocks;
+use heaplab_core::heap::{Blocks, Handle, Heap, Live, Stats};
 
 /// The heap is a vector, and all of it is real memory.
 const LIMIT: usize = 512 << 20;

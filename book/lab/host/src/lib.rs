@@ -10,23 +10,18 @@
 //! Whatever the allocator does, only its host suffers, and the pulse says which
 //! call it was. A request carries many calls, so the border costs next to nothing.
 //!
-//! This library is all of a host but `main`. There is one of those in `examples`
-//! for each kind of allocator, which the lab compiles with the crate in question.
-//! It serves the lab only, and may change in any release.
+//! This library and the core are all of a host but `main`. There is one of those in
+//! `examples` for each kind of allocator, which the lab compiles with the crate in
+//! question. It serves the lab only, and may change in any release.
 
 #![doc(hidden)]
 
-pub mod call;
 mod footprint;
-pub mod heap;
-pub mod meter;
+mod meter;
 pub mod outside;
-pub mod peek;
+mod peek;
 pub mod pulse;
-pub mod replay;
 mod serve;
-mod verify;
-pub mod view;
 pub mod watchdog;
 pub mod wire;
 

@@ -2,66 +2,17 @@
 
 use std::time::Instant;
 
-use nanoserde::{DeBin, SerBin};
+use heaplab_core::call::Call;
+use heaplab_core::heap::ALIGN;
+use heaplab_core::message::{End, Figures, Measured, Point};
+use heaplab_core::replay::Outcome;
+use heaplab_core::verify::Verifier;
 
-use crate::call::Call;
-use crate::heap::{ALIGN, Stats};
 use crate::pulse::{self, Task};
-use crate::replay::Outcome;
-use crate::verify::Verifier;
 use crate::watchdog;
 
 /// A history has at most this many points.
 const POINTS: usize = 200;
-
-#[derive(Debug, SerBin, DeBin)]
-pub struct Measured {
-    pub end: End,
-    /// How the replay went, as far as it got.
-    pub history: Vec<Point>,
-}
-
-/// How a replay ended. The pulse says at which call.
-#[derive(Debug, SerBin, DeBin)]
-pub enum End {
-    Finished(Figures),
-    OutOfMemory,
-    OutOfTime,
-    Incorrect(String),
-}
-
-#[derive(Clone, Copy, Debug, Default, SerBin, DeBin)]
-pub struct Figures {
-    /// In a fixed buffer, the highest byte that was ever handed out.
-    pub peak_heap: usize,
-    /// The most bookkeeping outside the heap, if it keeps a table.
-    pub peak_table: Option<usize>,
-    /// `None` if the heap cannot be asked.
-    pub stats: Option<Stats>,
-    /// The mean and the most pieces that an allocation lay in, if it keeps a table.
-    pub fragments: Option<(f64, usize)>,
-    /// The reallocs that were too large to make as they stood.
-    pub forced_moves: u64,
-}
-
-impl Figures {
-    pub fn visits_per_search(&self) -> Option<f64> {
-        let stats = self.stats.filter(|stats| stats.searches > 0)?;
-        Some(stats.visits as f64 / stats.searches as f64)
-    }
-
-    pub fn growths(&self) -> Option<u64> {
-        Some(self.stats?.growths)
-    }
-}
-
-/// The largest sizes in the stretch of calls that ends at `call`.
-#[derive(Clone, Copy, Debug, Default, SerBin, DeBin)]
-pub struct Point {
-    pub call: usize,
-    pub live: usize,
-    pub heap: usize,
-}
 
 /// Makes the calls, and gives up after `seconds`.
 pub(crate) fn measure(

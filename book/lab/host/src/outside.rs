@@ -8,11 +8,11 @@ use std::ptr;
 
 /// An allocator for the host's own needs, which uses neither `malloc` nor the break.
 pub use dlmalloc::GlobalDlmalloc as Elsewhere;
+use heaplab_core::heap::{Blocks, Handle, Heap, Live, Setup, Stats};
+use heaplab_core::message::Reply;
 
 use crate::footprint::Footprint;
-use crate::heap::{Handle, Heap, Live, Setup, Stats};
-use crate::view::Blocks;
-use crate::wire::{self, Reply};
+use crate::wire;
 
 type Pointer = *mut c_void;
 type OneSize = unsafe extern "C" fn(usize) -> Pointer;

@@ -5,61 +5,39 @@
 //! write the bytes into a pipe, and it either copies them or refuses.
 
 use std::io::{self, PipeReader, PipeWriter, Read};
-use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::ptr;
 
-use nanoserde::{DeBin, SerBin};
+use heaplab_core::heap::{Addresses, WORD};
+use heaplab_core::message::Peek;
 
-pub const WORD: usize = size_of::<usize>();
 /// The most words that one request gets from the heap, and from the `Heap` value.
 const MOST: usize = 8192;
 
-/// Where a heap lies, as addresses.
-pub struct Addresses {
-    /// That of offset 0, once the heap has any bytes below its break.
-    pub origin: Option<usize>,
-    /// Those of the crate's `Heap` value, and of the `Memory` in it.
-    pub value: Range<usize>,
-    pub memory: Range<usize>,
-}
+pub fn take(addresses: Addresses, offsets: &[usize]) -> Option<Peek> {
+    let (origin, mut pipe) = (addresses.origin?, Pipe(io::pipe().ok()?));
+    let word = |&offset: &usize| {
+        let words = pipe.read(origin.checked_add(offset)?, 1)?;
+        Some((offset, words[0]))
+    };
+    let words = offsets.iter().take(MOST).filter_map(word).collect();
 
-#[derive(Debug, Default, SerBin, DeBin)]
-pub struct Peek {
-    /// The address of offset 0.
-    pub origin: usize,
-    /// Each offset that was asked for and could be read, with its word.
-    pub words: Vec<(usize, usize)>,
-    /// The words of the `Heap` value, with zeroes in place of its `Memory`.
-    pub fields: Vec<usize>,
-}
-
-impl Peek {
-    pub(crate) fn take(addresses: Addresses, offsets: &[usize]) -> Option<Peek> {
-        let (origin, mut pipe) = (addresses.origin?, Pipe(io::pipe().ok()?));
-        let word = |&offset: &usize| {
-            let words = pipe.read(origin.checked_add(offset)?, 1)?;
-            Some((offset, words[0]))
-        };
-        let words = offsets.iter().take(MOST).filter_map(word).collect();
-
-        let Addresses { value, memory, .. } = addresses;
-        let (count, mut fields) = (MOST.min(value.len() / WORD), Vec::new());
-        while let left @ 1.. = count - fields.len() {
-            let next = value.start + fields.len() * WORD;
-            fields.extend(pipe.read(next, left.min(Pipe::WORDS))?);
-        }
-        for (address, field) in value.step_by(WORD).zip(&mut fields) {
-            if memory.contains(&address) {
-                *field = 0;
-            }
-        }
-        Some(Peek {
-            origin,
-            words,
-            fields,
-        })
+    let Addresses { value, memory, .. } = addresses;
+    let (count, mut fields) = (MOST.min(value.len() / WORD), Vec::new());
+    while let left @ 1.. = count - fields.len() {
+        let next = value.start + fields.len() * WORD;
+        fields.extend(pipe.read(next, left.min(Pipe::WORDS))?);
     }
+    for (address, field) in value.step_by(WORD).zip(&mut fields) {
+        if memory.contains(&address) {
+            *field = 0;
+        }
+    }
+    Some(Peek {
+        origin,
+        words,
+        fields,
+    })
 }
 
 struct Pipe((PipeReader, PipeWriter));
@@ -94,7 +72,7 @@ mod tests {
             value: start..start + 3 * WORD,
             memory: start + WORD..start + 2 * WORD,
         };
-        let peek = Peek::take(addresses, &[WORD, start, usize::MAX]).unwrap();
+        let peek = take(addresses, &[WORD, start, usize::MAX]).unwrap();
         assert_eq!((peek.words, peek.fields), (vec![(start, 7)], vec![7, 0, 9]));
     }
 }

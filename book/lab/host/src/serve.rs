@@ -4,16 +4,15 @@ use std::fs::File;
 use std::time::Instant;
 
 use anyhow::Result;
+use heaplab_core::call::Call;
+use heaplab_core::heap::{Heap, Setup};
+use heaplab_core::message::{Reply, Request};
+use heaplab_core::replay::{Outcome, Replay};
+use heaplab_core::verify::Verifier;
+use heaplab_core::view::{Before, View};
 
-use crate::call::Call;
-use crate::heap::{Heap, Setup};
-use crate::peek::Peek;
 use crate::pulse::{self, Task};
-use crate::replay::{Outcome, Replay};
-use crate::verify::Verifier;
-use crate::view::{Before, View};
-use crate::wire::{self, Reply, Request};
-use crate::{meter, watchdog};
+use crate::{meter, peek, watchdog, wire};
 
 /// Names the file for the pulse.
 pub const PULSE: &str = "HEAPLAB_PULSE";
@@ -120,6 +119,7 @@ impl Host {
         let before = Before::call(last, self.verifier.replay());
         let outcome = self.make(last, true)?;
         let replay = self.verifier.replay();
+        pulse::begin(Task::Walk);
         let mut view = View::after(before, outcome, replay);
         if with_blocks {
             view.add_blocks(replay)?;
@@ -132,6 +132,7 @@ impl Host {
     }
 
     fn look(&self) -> Result<Reply> {
+        pulse::begin(Task::Walk);
         let mut view = View::of(self.verifier.replay().heap());
         view.add_blocks(self.verifier.replay())?;
         Ok(Reply::Looked(view))
@@ -140,7 +141,7 @@ impl Host {
     fn peek(&self, offsets: &[usize]) -> Reply {
         pulse::begin(Task::Walk);
         let addresses = self.verifier.replay().heap().addresses();
-        Reply::Peeked(addresses.and_then(|addresses| Peek::take(addresses, offsets)))
+        Reply::Peeked(addresses.and_then(|addresses| peek::take(addresses, offsets)))
     }
 
     fn make(&mut self, call: Call, check: bool) -> Result<Outcome> {

@@ -6,7 +6,7 @@ use std::mem::zeroed;
 use std::ptr::null_mut;
 use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU64, Ordering::Relaxed};
 
-use crate::call::Call;
+use heaplab_core::call::Call;
 
 /// The exit status of a host that has taken more memory than it may.
 pub const RUNAWAY: i32 = 86;

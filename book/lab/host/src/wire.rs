@@ -1,5 +1,5 @@
-//! What the lab and a host say to each other. They use a socket that is the
-//! host's standard input, which leaves both of its outputs to the allocator.
+//! How the lab and a host talk. They use a socket that is the host's standard
+//! input, which leaves both of its outputs to the allocator.
 
 use std::io::{self, Read, Write};
 use std::mem::ManuallyDrop;
@@ -8,65 +8,9 @@ use std::os::unix::net::UnixStream;
 
 use nanoserde::{DeBin, SerBin};
 
-use crate::call::Call;
-use crate::heap::Setup;
-use crate::meter::Measured;
-use crate::peek::Peek;
+use heaplab_core::message::Reply;
+
 use crate::pulse::{self, Task};
-use crate::view::View;
-
-#[derive(Debug, SerBin, DeBin)]
-pub enum Request {
-    /// Makes the heap, and comes first.
-    Start(Setup),
-    /// Makes and verifies the calls, and shows the heap after the last. Its own
-    /// check runs after the last, or after each.
-    Walk {
-        calls: Vec<Call>,
-        check_each: bool,
-        with_blocks: bool,
-    },
-    /// Shows the heap as it is, with no call.
-    Look,
-    /// Reads the words at these offsets.
-    Peek(Vec<usize>),
-    /// Makes, verifies and measures the calls.
-    Score {
-        calls: Vec<Call>,
-        seconds: f64,
-        has_fixed_buffer: bool,
-    },
-    /// Only makes the calls, or with `None` those just scored: on a new heap, and
-    /// again until `seconds` are over. It is the last request.
-    Time {
-        calls: Option<Vec<Call>>,
-        seconds: f64,
-    },
-}
-
-#[derive(Debug, SerBin, DeBin)]
-pub enum Reply {
-    Started {
-        heap_size: usize,
-    },
-    Walked {
-        view: View,
-        /// The numbers of the request's calls that ran out of memory.
-        failures: Vec<usize>,
-        /// Of all the calls so far.
-        forced_moves: u64,
-    },
-    Looked(View),
-    Peeked(Option<Peek>),
-    Scored(Measured),
-    /// The best time.
-    Timed {
-        seconds: f64,
-    },
-    /// The allocator did something wrong.
-    Incorrect(String),
-    Panicked(String),
-}
 
 /// A message is its length, and then its bytes.
 pub fn send(mut to: impl Write, message: &impl SerBin) -> io::Result<()> {

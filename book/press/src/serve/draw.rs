@@ -3,15 +3,15 @@
 use std::cmp::Reverse;
 
 use anyhow::Error;
-use heaplab::score::table::grouped;
-use heaplab::score::{Figures, Row, plot};
-use heaplab::trace::{Spell, Trace};
-use heaplab::walk::svg::{self, Layout};
-use heaplab::walk::{Frame, State};
+use heaplab_core::markup::grouped;
+use heaplab_core::plot;
+use heaplab_core::trace::{Spell, Trace};
+use heaplab_core::walk::svg::{self, Layout};
+use heaplab_core::walk::{Frame, State};
 use serde_json::{Value, json};
 
 use super::lane::{Lane, revealed};
-use super::player::Question;
+use super::question::Question;
 use super::script::{Note, Script};
 
 /// Heaps share a scale unless that would shrink one by more than this.
@@ -159,19 +159,15 @@ fn block(lane: &Lane, frame: &Frame, offset: usize, width: usize) -> Option<Valu
 }
 
 fn chart(lane: &Lane, trace: &Trace, width: usize, top: usize) -> String {
-    let row = Row {
-        trace: String::new(),
-        allocator: lane.allocator.clone(),
+    let run = plot::Run {
+        allocator: lane.allocator.label(),
         ops: trace.calls.len(),
-        peak_live: 0,
         // The points are samples, and may miss the peaks that a score is made of.
-        result: lane.stop.clone().map_or(Ok(Figures::default()), Err),
-        last_call: None,
-        ops_per_second: None,
+        outcome: lane.stop.as_ref().map_or("", |it| it.cause.word()).into(),
         history: lane.history.clone(),
-        printed: String::new(),
+        ..plot::Run::default()
     };
-    plot::alone(&row, width, top)
+    plot::alone(&run, width, top)
 }
 
 fn fault(lane: &Lane, trace: &Trace) -> Value {

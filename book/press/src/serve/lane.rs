@@ -5,11 +5,11 @@ use std::borrow::Cow;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use heaplab::allocator::Allocator;
-use heaplab::host::{Cause, Stop};
-use heaplab::score::Point;
-use heaplab::trace::Trace;
-use heaplab::walk::{Frame, Settings, Walker};
+use heaplab::running::allocator::Allocator;
+use heaplab_core::message::Point;
+use heaplab_core::stop::{Cause, Stop};
+use heaplab_core::trace::Trace;
+use heaplab_core::walk::{Frame, Settings, Walker};
 
 const ONE_CALL: Duration = Duration::from_secs(2);
 /// For the first pass over the script.
@@ -56,7 +56,7 @@ impl Lane {
         let step = step.unwrap_or_else(|| match allocator.has_fixed_buffer() {
             // Headers and holes take room too.
             true => (trace.names.peak_live().clamp(512, 1 << 27) as usize * 2).next_power_of_two(),
-            false => heaplab::score::Settings::STEP,
+            false => heaplab::running::score::Settings::STEP,
         });
         Lane {
             allocator,
@@ -146,7 +146,7 @@ impl Lane {
         let Some((walker, _)) = self.walker.as_mut().filter(|it| it.1 == frame.number) else {
             return false;
         };
-        match revealed(frame).close_up(offset, &self.allocator, walker) {
+        match revealed(frame).close_up(offset, walker) {
             Ok(words) => self.words = Some(words),
             Err(_) => self.walker = None,
         }
@@ -176,7 +176,7 @@ impl Lane {
     fn make(&mut self, trace: &Trace, to: usize, with_frame: bool) -> Result<()> {
         let (mut walker, from) = match self.walker.take() {
             Some(walker) => walker,
-            None => (Walker::new(&self.allocator, self.settings)?.with_words(), 0),
+            None => (Walker::with_words(&self.allocator, self.settings)?, 0),
         };
         let (calls, began) = (&trace.calls[from..to], Instant::now());
         let heap = if with_frame {

@@ -2,25 +2,25 @@
 //!
 //! A request passes the `guard`, and then gets one of the book's `files` or goes to
 //! the `player`. That takes allocators from the `shelf`, runs the `script` in a `lane`
-//! for each, and has `draw` make the answer. The `tether` ends it all.
+//! for each, and has `draw` make the answer.
 
 mod draw;
 mod files;
 mod guard;
 mod lane;
 mod player;
+mod question;
 mod script;
 mod shelf;
-pub mod tether;
 
-use std::io::{self, Write};
+use std::io;
 use std::net::{Ipv4Addr, TcpListener};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use heaplab::score::bundled::{RECORDED, SYNTHETIC};
+use heaplab::running::traces::{RECORDED, SYNTHETIC};
 use oxhttp::model::header::{CONTENT_TYPE, HeaderValue};
 use oxhttp::model::{Body, Request, Response, StatusCode};
 use serde_json::json;
@@ -45,14 +45,19 @@ struct Server {
     player: Player,
 }
 
-/// Prints the address, and serves the book in `site` for as long as the process lives.
-pub fn run(site: &Path, shelf: Shelf) -> Result<()> {
+/// Tells `announce` the address, and serves the book in `site` for as long as the process lives.
+pub fn run(site: &Path, shelf: Shelf, announce: impl FnOnce(&str)) -> Result<()> {
+    // The compiler's messages go into a page.
+    anstream::ColorChoice::Never.write_global();
     ensure!(
         site.join("playground.html").is_file(),
         "{} holds no book: leave out --no-build",
         site.display()
     );
-    let (puzzles, shelf) = (puzzle::all(&heaplab::checkout::root()?)?, Arc::new(shelf));
+    let (puzzles, shelf) = (
+        puzzle::all(&heaplab::course::checkout::root()?)?,
+        Arc::new(shelf),
+    );
     let server = Arc::new(Server {
         site: site.canonicalize()?,
         port: OnceLock::new(),
@@ -73,7 +78,7 @@ pub fn run(site: &Path, shelf: Shelf) -> Result<()> {
         .or_else(|_| listen(free_port()?))
         .context("cannot listen on 127.0.0.1")?;
     server.port.get_or_init(|| port);
-    writeln!(io::stdout(), "http://127.0.0.1:{port}/")?;
+    announce(&format!("http://127.0.0.1:{port}/"));
     Ok(listening.join()?)
 }
 
@@ -109,7 +114,7 @@ impl Server {
         let answer = match (request.method().as_str(), path) {
             ("POST", "/api/play") => self.player.ask(body)?,
             ("GET", "/api/setup") => self.setup(),
-            ("GET", "/api/stamp") => self.shelf.stamp().to_string().into(),
+            ("GET", "/api/stamp") => self.shelf.stamp().into(),
             ("GET", _) => return self.document(path),
             (method, _) => {
                 let why = format!("{path} does not take {method}");
@@ -135,7 +140,7 @@ impl Server {
             "allocators": self.shelf.list(),
             "traces": traces.collect::<Vec<_>>(),
             "puzzles": self.puzzles,
-            "style": heaplab::walk::svg::STYLE,
+            "style": heaplab_core::walk::svg::STYLE,
             "most_heaps": player::MOST_HEAPS,
             "most_bytes": guard::MOST_BYTES,
         })

@@ -10,14 +10,14 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
-use heaplab::options;
+use heaplab::commands::options;
 use oxhttp::model::StatusCode;
-use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::draw::{self, Panel};
 use super::guard::Refusal;
 use super::lane::Lane;
+use super::question::Question;
 use super::script::Script;
 use super::shelf::{Build, Shelf};
 use crate::puzzle::Puzzle;
@@ -29,30 +29,6 @@ const QUEUE: usize = 8;
 /// After this much work, the answer says that there is more, and the page asks again.
 const TURN: Duration = Duration::from_millis(400);
 const PATIENCE: Duration = Duration::from_secs(60);
-
-/// The first line of a request's body. The script is the rest.
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Question {
-    pub on: Vec<String>,
-    /// How many calls to make. With none, all.
-    pub at: Option<usize>,
-    /// A number of bytes, or `auto`. With none, the book's.
-    step: Option<String>,
-    /// Of the pictures, in pixels.
-    pub width: Option<usize>,
-    /// The block to look into: an index into `on`, and an offset.
-    pub select: Option<(usize, usize)>,
-    puzzle: Option<String>,
-}
-
-impl Question {
-    /// Two heaps of one name share a lane.
-    fn selected_in(&self, name: &str) -> Option<usize> {
-        let (index, offset) = self.select?;
-        (self.on.get(index)? == name).then_some(offset)
-    }
-}
 
 type Job = (Vec<u8>, Sender<Result<Value, Refusal>>);
 
@@ -113,7 +89,7 @@ fn play(body: &[u8], all: &mut Vec<Session>, shelf: &Shelf, puzzles: &[Puzzle]) 
         "choose from 1 to {MOST_HEAPS} allocators"
     );
     let step = match question.step.as_deref() {
-        None => Some(heaplab::walk::Settings::BOOK.step),
+        None => Some(heaplab_core::walk::Settings::BOOK.step),
         Some("auto") => None,
         Some(bytes) => Some(options::step(bytes).context("the step")?),
     };

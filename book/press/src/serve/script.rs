@@ -3,7 +3,7 @@
 use std::io::{self, Read};
 use std::time::{Duration, Instant};
 
-use heaplab::trace::Trace;
+use heaplab_core::trace::Trace;
 use serde::Serialize;
 
 const MOST_CALLS: usize = 250_000;
@@ -41,7 +41,7 @@ impl Script {
     pub fn read(text: &str) -> Script {
         let (mut trace, mut notes) = (Trace::default(), Vec::new());
         let until = Instant::now() + READING;
-        let parse = |text: &str| Trace::read(LABEL, Hurried(text.as_bytes(), until));
+        let parse = |text: &str| Trace::read(LABEL, &mut Hurried(text.as_bytes(), until));
         match parse(text) {
             Ok(whole) => trace = whole,
             Err(error) => {

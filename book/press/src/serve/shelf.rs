@@ -3,22 +3,22 @@
 //! when its sources have changed.
 
 use std::collections::BTreeMap;
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use heaplab::allocator::registry::OURS;
-use heaplab::allocator::{Allocator, PEERS, fingerprint};
-use heaplab::exercise;
+use heaplab::course::registry::OURS;
+use heaplab::course::steps::{Course, Step};
+use heaplab::course::{files, work};
+use heaplab::running::allocator::{Allocator, PEERS};
 use serde::Serialize;
 
 /// How long a host may take over one batch of calls.
 const BATCH: Duration = Duration::from_secs(10);
 /// How long a build may take, in seconds. The others wait for it.
-const BUILD: u32 = 180;
+const BUILD: u64 = 180;
 const YOURS: &str = "Yours";
 
 #[derive(Clone, Serialize)]
@@ -35,7 +35,7 @@ pub struct Entry {
 
 /// One build of one allocator.
 pub struct Build {
-    sources: Option<u64>,
+    sources: Option<String>,
     /// Empty while the compiler runs. An error has its messages.
     outcome: OnceLock<Result<Allocator, String>>,
 }
@@ -65,7 +65,7 @@ impl Shelf {
                 fixed.push(Entry::new(name, "Seen from outside", None));
             }
         }
-        for (name, title) in exercise::step_titles(root)? {
+        for Step { name, title, .. } in Course::all(root)?.into_iter().flat_map(|it| it.steps) {
             let step = Entry::new(&name, "Steps", None);
             fixed.push(Entry { title, ..step });
         }
@@ -83,7 +83,7 @@ impl Shelf {
 
     /// The learner's crates come first, each under its folder's name.
     fn entries(&self) -> Vec<Entry> {
-        let (mut all, started) = (self.fixed.clone(), exercise::learners_crates(&self.root));
+        let (mut all, started) = (self.fixed.clone(), work::learners_crates(&self.root));
         for (index, dir) in self.named_crates.iter().chain(&started).enumerate() {
             let folder = dir.file_name().unwrap_or_default().to_string_lossy();
             // An address uses these two between names and before a fit.
@@ -108,12 +108,9 @@ impl Shelf {
     }
 
     /// Changes when a crate is saved, started or removed.
-    pub(super) fn stamp(&self) -> u64 {
-        let (entries, mut hasher) = (self.entries(), DefaultHasher::new());
-        for entry in entries {
-            (entry.sources(), entry.name).hash(&mut hasher);
-        }
-        hasher.finish()
+    pub(super) fn stamp(&self) -> String {
+        let entries = self.entries().into_iter();
+        files::hash(&Vec::from_iter(entries.map(|it| (it.sources(), it.name))))
     }
 
     /// The build of the sources as they are, or `None` until that has ended: ask again.
@@ -165,8 +162,9 @@ impl Entry {
         self.fits.extend(others.map(|fit| fit.to_lowercase()));
     }
 
-    fn sources(&self) -> Option<u64> {
-        self.dir.as_deref().map(fingerprint)
+    fn sources(&self) -> Option<String> {
+        let sources = files::read(self.dir.as_ref()?, &["src", "Cargo.toml"]);
+        Some(files::hash(&sources.ok()))
     }
 
     fn open(&self) -> Result<Allocator> {

@@ -6,9 +6,7 @@ use std::fmt::Write;
 use std::ops::Range;
 use std::ptr::{self, NonNull};
 
-use heaplab_host::heap::{ALIGN, Handle, Heap, Live, Stats};
-use heaplab_host::peek::Addresses;
-use heaplab_host::view::Blocks;
+use heaplab_core::heap::{ALIGN, Addresses, Blocks, Handle, Heap, Live, Stats};
 
 /// The address space to reserve. It costs no memory until it is touched.
 const LIMIT: usize = 1 << if usize::BITS == 64 { 40 } else { 30 };

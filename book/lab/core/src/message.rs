@@ -1,0 +1,120 @@
+//! What the lab asks of a host, and what it hears back.
+
+use nanoserde::{DeBin, SerBin};
+
+use crate::call::Call;
+use crate::heap::{Setup, Stats};
+use crate::view::View;
+
+#[derive(Debug, SerBin, DeBin)]
+pub enum Request {
+    /// Makes the heap, and comes first.
+    Start(Setup),
+    /// Makes and verifies the calls, and shows the heap after the last. Its own
+    /// check runs after the last, or after each.
+    Walk {
+        calls: Vec<Call>,
+        check_each: bool,
+        with_blocks: bool,
+    },
+    /// Shows the heap as it is, with no call.
+    Look,
+    /// Reads the words at these offsets.
+    Peek(Vec<usize>),
+    /// Makes, verifies and measures the calls.
+    Score {
+        calls: Vec<Call>,
+        seconds: f64,
+        has_fixed_buffer: bool,
+    },
+    /// Only makes the calls, or with `None` those just scored: on a new heap, and
+    /// again until `seconds` are over. It is the last request.
+    Time {
+        calls: Option<Vec<Call>>,
+        seconds: f64,
+    },
+}
+
+#[derive(Debug, SerBin, DeBin)]
+pub enum Reply {
+    Started {
+        heap_size: usize,
+    },
+    Walked {
+        view: View,
+        /// The numbers of the request's calls that ran out of memory.
+        failures: Vec<usize>,
+        /// Of all the calls so far.
+        forced_moves: u64,
+    },
+    Looked(View),
+    Peeked(Option<Peek>),
+    Scored(Measured),
+    /// The best time.
+    Timed {
+        seconds: f64,
+    },
+    /// The allocator did something wrong.
+    Incorrect(String),
+    Panicked(String),
+}
+
+/// Some words of a heap.
+#[derive(Debug, Default, SerBin, DeBin)]
+pub struct Peek {
+    /// The address of offset 0.
+    pub origin: usize,
+    /// Each offset that was asked for and could be read, with its word.
+    pub words: Vec<(usize, usize)>,
+    /// The words of the `Heap` value, with zeroes in place of its `Memory`.
+    pub fields: Vec<usize>,
+}
+
+#[derive(Debug, SerBin, DeBin)]
+pub struct Measured {
+    pub end: End,
+    /// How the replay went, as far as it got.
+    pub history: Vec<Point>,
+}
+
+/// How a replay ended. The pulse says at which call.
+#[derive(Debug, SerBin, DeBin)]
+pub enum End {
+    Finished(Figures),
+    OutOfMemory,
+    OutOfTime,
+    Incorrect(String),
+}
+
+#[derive(Clone, Copy, Debug, Default, SerBin, DeBin)]
+pub struct Figures {
+    /// In a fixed buffer, the highest byte that was ever handed out.
+    pub peak_heap: usize,
+    /// The most bookkeeping outside the heap, if it keeps a table.
+    pub peak_table: Option<usize>,
+    /// `None` if the heap cannot be asked.
+    pub stats: Option<Stats>,
+    /// The mean and the most pieces that an allocation lay in, if it keeps a table.
+    pub fragments: Option<(f64, usize)>,
+    /// The reallocs that were too large to make as they stood.
+    pub forced_moves: u64,
+}
+
+impl Figures {
+    pub fn visits_per_search(&self) -> Option<f64> {
+        let stats = self.stats.filter(|stats| stats.searches > 0)?;
+        Some(stats.visits as f64 / stats.searches as f64)
+    }
+
+    pub fn growths(&self) -> Option<u64> {
+        Some(self.stats?.growths)
+    }
+}
+
+/// The largest sizes in the stretch of calls that ends at `call`.
+#[derive(Clone, Copy, Debug, Default, SerBin, DeBin)]
+pub struct Point {
+    pub call: usize,
+    pub live: usize,
+    pub heap: usize,
+}

@@ -1,0 +1,285 @@
+//! Checks each of an allocator's answers: alignment, overlap and contents.
+//! A call costs one look into an ordered map, and at most a block's two samples.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use anyhow::{Result, ensure};
+
+use crate::call::Call;
+use crate::heap::{ALIGN, Live};
+use crate::replay::{Outcome, Replay, SAMPLE, samples};
+
+pub struct Verifier {
+    replay: Replay,
+    /// Where each live piece of memory starts, and where it ends.
+    taken: BTreeMap<usize, usize>,
+    live_bytes: usize,
+}
+
+impl Verifier {
+    pub fn new(replay: Replay) -> Verifier {
+        Verifier {
+            replay,
+            taken: BTreeMap::new(),
+            live_bytes: 0,
+        }
+    }
+
+    pub fn replay(&self) -> &Replay {
+        &self.replay
+    }
+
+    /// The requested bytes that are live.
+    pub fn live_bytes(&self) -> usize {
+        self.live_bytes
+    }
+
+    /// Makes the call. An error is the allocator's fault.
+    pub fn apply(&mut self, call: Call) -> Result<Outcome> {
+        let old = call.argument().and_then(|from| self.replay.get(from));
+        let mut old_pieces = Vec::new();
+        if let Some(old) = old {
+            ensure!(
+                self.is_intact(old),
+                "a block's contents changed while it was live"
+            );
+            old_pieces = self.pieces(old);
+        }
+        let outcome = self.replay.apply(call);
+        if let Outcome::OutOfMemory = outcome {
+            let is_intact = old.is_none_or(|old| self.is_intact(old));
+            ensure!(is_intact, "a failed realloc changed its block");
+            return Ok(outcome);
+        }
+        for piece in old_pieces {
+            self.taken.remove(&piece.start);
+        }
+        self.live_bytes -= old.map_or(0, |old| old.size);
+
+        if let (Outcome::Allocated(new), Some(name)) = (outcome, call.result()) {
+            self.claim(new, call)?;
+            if let Some(old) = old {
+                let is_kept = self.holds(new, old.size, |at| pattern(old, at));
+                ensure!(is_kept, "realloc lost the block's contents");
+            } else if let Call::Calloc { .. } = call {
+                ensure!(
+                    self.holds(new, new.size, |_| 0),
+                    "calloc's block is not all zero"
+                );
+            }
+            let mut bytes = [0; SAMPLE];
+            for sample in samples(new.size) {
+                for (byte, at) in bytes.iter_mut().zip(sample.clone()) {
+                    *byte = pattern(new, at);
+                }
+                self.replay
+                    .write(name, sample.start, &bytes[..sample.len()]);
+            }
+        }
+        Ok(outcome)
+    }
+
+    /// Checks the heap's own invariants, and the blocks that were never freed.
+    pub fn finish(&self) -> Result<()> {
+        self.replay.heap().check()?;
+        let are_intact = self.replay.live().all(|(_, live)| self.is_intact(live));
+        ensure!(are_intact, "a block's contents changed while it was live");
+        Ok(())
+    }
+
+    fn claim(&mut self, new: Live, call: Call) -> Result<()> {
+        let heap = self.replay.heap();
+        if let Some(address) = heap.address(new.handle) {
+            let least = match heap.is_plain_c() {
+                true => 1 << new.size.clamp(1, ALIGN).ilog2(),
+                false => ALIGN,
+            };
+            let align = match call {
+                Call::AlignedAlloc { align, .. } => align.max(least),
+                _ => least,
+            };
+            ensure!(
+                address.is_multiple_of(align),
+                "the block is not aligned to {align} bytes"
+            );
+        }
+        for piece in self.pieces(new) {
+            let below = self.taken.range(..piece.end).next_back();
+            let is_clear = below.is_none_or(|(_, &end)| end <= piece.start);
+            ensure!(is_clear, "the block overlaps one that is live");
+            self.taken.insert(piece.start, piece.end);
+        }
+        self.live_bytes += new.size;
+        Ok(())
+    }
+
+    /// The memory that is this block's alone. Even an empty block has its own address.
+    fn pieces(&self, live: Live) -> Vec<Range<usize>> {
+        let heap = self.replay.heap();
+        let mut pieces = Vec::new();
+        match heap.address(live.handle) {
+            Some(address) => pieces.push(address..address + live.size.max(1)),
+            None => heap.pieces(live, &mut |piece| pieces.push(piece)),
+        }
+        pieces.retain(|piece| !piece.is_empty());
+        pieces
+    }
+
+    fn is_intact(&self, live: Live) -> bool {
+        self.holds(live, live.size, |at| pattern(live, at))
+    }
+
+    /// Whether `live`, which must be so, has the `expected` bytes wherever the
+    /// samples of a block of `size` bytes fall within it.
+    fn holds(&self, live: Live, size: usize, expected: impl Fn(usize) -> u8) -> bool {
+        let mut bytes = [0; SAMPLE];
+        samples(size)
+            .filter(|sample| sample.start < live.size)
+            .all(|sample| {
+                let bytes = &mut bytes[..sample.end.min(live.size) - sample.start];
+                // SAFETY: every caller has `live` from the replay, and has not freed
+                // it since. The bytes end within its size.
+                unsafe { self.replay.heap().read(live.handle, sample.start, bytes) };
+                bytes
+                    .iter()
+                    .zip(sample)
+                    .all(|(&byte, at)| byte == expected(at))
+            })
+    }
+}
+
+/// The byte that belongs at `at`. It differs from block to block and from place
+/// to place, and is never 0, so neither a shifted copy nor fresh memory passes.
+fn pattern(live: Live, at: usize) -> u8 {
+    const ODD: u64 = 0x9e37_79b9_7f4a_7c15;
+    let seed = live.handle.0.wrapping_mul(ODD) ^ live.size as u64;
+    (seed.wrapping_add(at as u64).wrapping_mul(ODD) >> 56) as u8 | 1
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::call::Name;
+    use crate::heap::{Blocks, Handle, Heap, Stats};
+
+    #[derive(Clone, Copy, PartialEq)]
+    enum Bug {
+        None,
+        Misaligns,
+        IgnoresAlignment,
+        Overlaps,
+        SharesEmptyBlocks,
+        DoesNotZero,
+        DoesNotCopy,
+        ScribblesOnFree,
+    }
+
+    /// A bump allocator in a vector, whose addresses are indices.
+    struct Faulty(Bug, Vec<u8>, usize);
+
+    impl Heap for Faulty {
+        fn allocate_aligned(&mut self, size: usize, align: usize) -> Option<Handle> {
+            let start = self.2.next_multiple_of(match self.0 {
+                Bug::Misaligns => 8,
+                Bug::IgnoresAlignment => ALIGN,
+                _ => align,
+            });
+            self.2 = start
+                + match self.0 {
+                    Bug::Overlaps => size / 2,
+                    Bug::SharesEmptyBlocks => size,
+                    _ => size.max(1),
+                };
+            Some(Handle(start as u64))
+        }
+        fn allocate_zeroed(&mut self, count: usize, size: usize) -> Option<Handle> {
+            let new = self.allocate(count * size)?;
+            if self.0 != Bug::DoesNotZero {
+                self.1[new.0 as usize..][..count * size].fill(0);
+            }
+            Some(new)
+        }
+        unsafe fn reallocate(&mut self, old: Live, size: usize) -> Option<Handle> {
+            let (old, new) = (old.handle.0 as usize, self.allocate(size)?);
+            if self.0 != Bug::DoesNotCopy {
+                self.1.copy_within(old..old + size, new.0 as usize);
+            }
+            Some(new)
+        }
+        unsafe fn free(&mut self, _: Live) {
+            if self.0 == Bug::ScribblesOnFree {
+                self.1[self.2 - 1] = 0;
+            }
+        }
+        unsafe fn usable_size(&self, _: Live) -> usize {
+            0
+        }
+        unsafe fn read(&self, handle: Handle, at: usize, into: &mut [u8]) {
+            into.copy_from_slice(&self.1[handle.0 as usize + at..][..into.len()]);
+        }
+        unsafe fn write(&mut self, handle: Handle, at: usize, from: &[u8]) {
+            self.1[handle.0 as usize + at..][..from.len()].copy_from_slice(from);
+        }
+        fn pieces(&self, _: Live, _: &mut dyn FnMut(Range<usize>)) {}
+        fn size(&self) -> usize {
+            self.2
+        }
+        fn walk(&self, _: &mut Blocks) {}
+        fn check(&self) -> Result<()> {
+            Ok(())
+        }
+        fn stats(&self) -> Option<Stats> {
+            None
+        }
+        fn last_search(&self) -> Vec<usize> {
+            Vec::new()
+        }
+    }
+
+    #[test]
+    fn each_kind_of_fault_is_named() {
+        let [a, b, c, e, f] = [0, 1, 2, 3, 4].map(Name);
+        #[rustfmt::skip]
+        let calls = [
+            Call::Malloc { to: a, size: 40 },
+            Call::Calloc { to: b, count: 3, size: 8 },
+            Call::Malloc { to: e, size: 0 },
+            Call::Malloc { to: f, size: 0 },
+            Call::AlignedAlloc { to: c, align: 256, size: 8 },
+            Call::Realloc { to: a, from: Some(a), size: 5000 },
+            Call::Free(Some(b)),
+        ];
+        let verdict = |bug| {
+            let heap = Box::new(Faulty(bug, vec![0xaa; 16384], 0));
+            let mut verifier = Verifier::new(Replay::new(heap));
+            let calls = calls
+                .iter()
+                .try_for_each(|&call| verifier.apply(call).map(drop));
+            calls
+                .and_then(|()| verifier.finish())
+                .map_err(|fault| fault.to_string())
+        };
+        assert_eq!(verdict(Bug::None), Ok(()));
+        for (bug, fault) in [
+            (Bug::Misaligns, "the block is not aligned to 16 bytes"),
+            (
+                Bug::IgnoresAlignment,
+                "the block is not aligned to 256 bytes",
+            ),
+            (Bug::Overlaps, "the block overlaps one that is live"),
+            (
+                Bug::SharesEmptyBlocks,
+                "the block overlaps one that is live",
+            ),
+            (Bug::DoesNotZero, "calloc's block is not all zero"),
+            (Bug::DoesNotCopy, "realloc lost the block's contents"),
+            (
+                Bug::ScribblesOnFree,
+                "a block's contents changed while it was live",
+            ),
+        ] {
+            assert_eq!(verdict(bug), Err(fault.into()));
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! `cargo lab bench`: times the allocators beside glibc and the installed peers.
+
+mod chart;
+mod contender;
+mod load;
+mod measure;
+mod results;
+mod table;
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::{Context, Result};
+
+use super::options;
+use crate::running::preload;
+use contender::Contender;
+use load::Load;
+use measure::Trial;
+use results::{Cell, Results};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[arg(long, value_name = "ALLOCATOR")]
+    #[arg(help = format!("{}, to run beside glibc [default: all]", options::ALLOCATOR))]
+    on: Vec<String>,
+    /// A load to run [default: all but the extra ones]
+    #[arg(long, value_name = "LOAD", value_parser = load::names())]
+    load: Vec<String>,
+    /// How many times to run each load on each allocator
+    #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..))]
+    runs: u32,
+    /// Give up on a run after this long
+    #[arg(long, value_name = "SECONDS", default_value_t = 10, value_parser = clap::value_parser!(u32).range(1..))]
+    timeout: u32,
+    /// Divide each load's work by this: for trying the command, not for measuring
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=1000))]
+    shrink: u32,
+    /// Also count each load's system calls, in one more run under strace
+    #[arg(long)]
+    syscalls: bool,
+    /// Print JSON in place of the tables
+    #[arg(long, conflicts_with = "svg")]
+    json: bool,
+    /// Print a chart in place of the tables
+    #[arg(long)]
+    svg: bool,
+    /// Also write bench.md, bench.json and bench.svg into this folder, replacing any there
+    #[arg(long, value_name = "FOLDER")]
+    save: Option<PathBuf>,
+    /// Be the process that runs one synthetic load
+    #[arg(long, hide = true, value_parser = load::names())]
+    child: Option<String>,
+}
+
+pub fn run(args: Args) -> Result<ExitCode> {
+    if let Some(name) = &args.child {
+        println!("{}", load::find(name).run_here(args.shrink as usize)?);
+        return Ok(ExitCode::SUCCESS);
+    }
+    preload::require_glibc()?;
+    if let Some(folder) = &args.save {
+        std::fs::create_dir_all(folder)
+            .with_context(|| format!("cannot make {}", folder.display()))?;
+    }
+    if !heaplab_loads::IS_OPTIMISED {
+        eprintln!("warning: in a debug build the loads' own code hides the allocators' time");
+    }
+    let contenders = contender::choose(&args.on)?;
+    let mut cells = Vec::new();
+    for load in load::choose(&args.load)? {
+        eprintln!("{}: {}", load.name, load.about);
+        cells.extend(race(load, &contenders, &args)?);
+    }
+
+    let results = Results::new(cells, args.runs);
+    let tables = table::render(&results, usize::MAX);
+    let json = serde_json::to_string_pretty(&results)? + "\n";
+    let chart = chart::render(&results);
+    if let Some(folder) = &args.save {
+        for (name, text) in [
+            ("bench.md", &tables),
+            ("bench.json", &json),
+            ("bench.svg", &chart),
+        ] {
+            let path = folder.join(name);
+            std::fs::write(&path, text)
+                .with_context(|| format!("cannot write {}", path.display()))?;
+        }
+    }
+    let text = match (args.json, args.svg) {
+        (true, _) => json,
+        (_, true) => chart,
+        _ => table::render(&results, heaplab_core::markup::WIDTH),
+    };
+    io::stdout().write_all(text.as_bytes())?;
+    Ok(ExitCode::from(u8::from(results.has_faults())))
+}
+
+/// Runs one load on every contender, of which glibc is the first. They take
+/// turns, so that a machine that speeds up or slows down treats all alike.
+fn race(load: &'static Load, contenders: &[Contender], args: &Args) -> Result<Vec<Cell>> {
+    let job = load.job(args.shrink)?;
+    let mut trials: Vec<Trial> = contenders.iter().map(|_| Trial::default()).collect();
+    let mut expected = None;
+    for _ in 0..args.runs {
+        for (contender, trial) in contenders.iter().zip(&mut trials) {
+            if trial.failure.is_none() {
+                trial.add(measure::once(&job, contender, args.timeout)?, &mut expected);
+            }
+            if let (Some(failure), None) = (trial.failure, &contender.preload) {
+                anyhow::bail!(
+                    "{} on glibc: {failure}, so there is nothing to compare with",
+                    load.name
+                );
+            }
+        }
+    }
+    for (contender, trial) in contenders.iter().zip(&mut trials) {
+        if args.syscalls && trial.failure.is_none() {
+            trial.system_calls = Some(measure::system_calls(&job, contender)?);
+        }
+    }
+    let cell = |(contender, trial): (&Contender, &Trial)| {
+        Cell::new(load, contender, trial, &trials[0], args.timeout)
+    };
+    Ok(contenders.iter().zip(&trials).map(cell).collect())
+}

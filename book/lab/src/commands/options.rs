@@ -1,0 +1,78 @@
+//! The values of options that several commands share.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+
+use crate::running::allocator::{Allocator, around, entry_at};
+
+/// What `--help` says about an ALLOCATOR.
+pub const ALLOCATOR: &str = "One of ours (stage3, 3, kr-ring, 5:first), a step (3.2), a crate \
+    (., a path, an exercise's name), or another malloc (glibc, mimalloc, jemalloc, \
+    tcmalloc, a .so)";
+
+pub fn step(text: &str) -> Result<usize> {
+    let step: usize = text.parse()?;
+    ensure!(
+        step.is_multiple_of(16) && (64..=1 << 30).contains(&step),
+        "a step is a multiple of 16, from 64 bytes to 1 GiB"
+    );
+    Ok(step)
+}
+
+pub fn seconds(text: &str) -> Result<Duration> {
+    let time = Duration::try_from_secs_f64(text.parse()?).ok();
+    time.filter(|time| !time.is_zero())
+        .context("give a number of seconds above 0")
+}
+
+/// The allocators of an option such as `--on 3,5 --on .`, in which `all` stands
+/// for those that the command takes by default.
+pub fn allocators(
+    values: &[String],
+    all: impl Fn() -> Result<Vec<Allocator>>,
+) -> Result<Vec<Allocator>> {
+    let mut list = if values.is_empty() { all()? } else { vec![] };
+    for value in values {
+        let is_path = Path::new(value).exists();
+        for name in value.split(|c| c == ',' && !is_path) {
+            match name.eq_ignore_ascii_case("all") {
+                true => list.extend(all()?),
+                false => list.push(name.parse()?),
+            }
+        }
+    }
+    note_if_in_a_crate(&list);
+    Ok(list)
+}
+
+/// The one allocator that a command was given.
+pub fn allocator(name: &str) -> Result<Allocator> {
+    let allocator = name.parse()?;
+    note_if_in_a_crate(std::slice::from_ref(&allocator));
+    Ok(allocator)
+}
+
+/// Someone in a crate of their own may well think that `stage3` means theirs.
+pub fn note_if_in_a_crate(named: &[Allocator]) {
+    let is_learners = |dir: &PathBuf| dir.join("src/heap.rs").is_file() && entry_at(dir).is_none();
+    let Some(here) = around().filter(is_learners) else {
+        return;
+    };
+    let is_here = |it: &Allocator| it.package().is_ok_and(|it| it.dir == here);
+    let is_ours = |it: &&Allocator| it.entry().is_some();
+    if named.iter().any(is_here) {
+        return;
+    }
+    match named.iter().filter(is_ours).collect::<Vec<_>>()[..] {
+        [] => {}
+        [one] => eprintln!(
+            "note: {} is the reference, not the crate that you are in; for yours, say `.`",
+            one.name()
+        ),
+        _ => eprintln!(
+            "note: these are the references, not the crate that you are in; for yours, say `.`"
+        ),
+    }
+}

@@ -1,0 +1,183 @@
+//! `cargo lab sync`: carries an edit to the other copies, the steps and the exercises.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::io::{Seek, Write};
+use std::ops::RangeInclusive;
+use std::path::Path;
+use std::process::{Command, ExitCode};
+
+use anstream::{eprintln, println};
+use anyhow::Result;
+
+use crate::course::files::Texts;
+use crate::course::steps::Course;
+use crate::course::sync::{self, Plan, State};
+use crate::course::variant::Variants;
+use crate::course::{checkout, exercise, suites, tries};
+use crate::running::process::{self, End, Limits};
+use crate::running::typecheck;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Change nothing, and fail if anything would change or does not type-check
+    #[arg(long)]
+    check: bool,
+    /// Carry the edits only to these stages and steps, such as 3, 3.5, 4.. or 3.2..5
+    #[arg(
+        long,
+        value_name = "RANGE",
+        default_value = "..",
+        hide_default_value = true
+    )]
+    only: String,
+}
+
+pub fn run(args: Args) -> Result<ExitCode> {
+    let root = &checkout::root()?;
+    let states = sync::survey(root)?;
+    let scope = sync::range(root, &states, &args.only)?;
+    let plan = plan(root, states, scope)?;
+    let mut is_sound = plan.conflicts.is_empty() && plan.doubts.is_empty();
+    tell("conflict", &plan.conflicts);
+    if args.check {
+        tell("out of step", &plan.changes());
+        is_sound &= plan.changes().is_empty();
+    } else if !plan.conflicts.is_empty() {
+        eprintln!(
+            "\nNothing was written. Make those agree, or keep each to its stage with --only."
+        );
+        return Ok(ExitCode::FAILURE);
+    } else if !stages_compile(root, &plan)? {
+        eprintln!(
+            "\nNothing was written, since the stages would not compile. Make the edit by hand \
+             where it\nhas to differ, or keep it from some stages with --only."
+        );
+        return Ok(ExitCode::FAILURE);
+    } else {
+        plan.write(root)?;
+        tell("changed", &plan.changes());
+    }
+    tell("not carried", &plan.doubts);
+    tell("to reword", &plan.mentions);
+
+    let (crates, mut faults) = derived_crates(root)?;
+    faults.extend(typecheck::run(root, crates)?);
+    tell("broken", &faults);
+    is_sound &= faults.is_empty();
+    match (is_sound, args.check) {
+        (true, _) => {
+            eprintln!("The copies agree, and every step, exercise and wrong try type-checks.")
+        }
+        (false, true) if !plan.changes().is_empty() => {
+            eprintln!("\n`cargo lab sync` carries the edits.")
+        }
+        (false, _) => {
+            eprintln!("\nThe book's \"Changing a stage\" says how to edit a step or an exercise.")
+        }
+    }
+    Ok(ExitCode::from(u8::from(!is_sound)))
+}
+
+fn tell(what: &str, lines: &[String]) {
+    lines.iter().for_each(|line| println!("{what}: {line}"));
+}
+
+pub fn plan(root: &Path, states: Vec<State>, scope: RangeInclusive<usize>) -> Result<Plan> {
+    // Most files are the same in many versions.
+    let known = RefCell::new(HashMap::new());
+    sync::plan(root, states, scope, &|text| {
+        let mut known = known.borrow_mut();
+        let formatted = known.entry(text.to_owned());
+        formatted
+            .or_insert_with(|| rustfmt(text).unwrap_or(text.into()))
+            .clone()
+    })
+}
+
+/// `None` if it is not installed, or the text does not parse.
+fn rustfmt(text: &str) -> Option<String> {
+    let mut input = tempfile::tempfile().ok()?;
+    input
+        .write_all(text.as_bytes())
+        .and_then(|()| input.rewind())
+        .ok()?;
+    let mut rustfmt = Command::new("rustfmt");
+    rustfmt.arg("--edition=2024").stdin(input);
+    let outcome = process::run_with_input(rustfmt, Limits::default()).ok()?;
+    (outcome.end == End::Exit(0)).then_some(outcome.output)
+}
+
+/// Whether the crates will, once the plan is written. It prints their errors.
+fn stages_compile(root: &Path, plan: &Plan) -> Result<bool> {
+    let mut crates = Vec::new();
+    for (index, version) in plan
+        .versions
+        .iter()
+        .enumerate()
+        .filter(|it| it.1.step.is_none())
+    {
+        let changed = plan.changed.get(&index).into_iter().flatten();
+        let has_new_tests = changed.clone().any(|path| path.starts_with("tests/"));
+        let files = with_suites(version.files.clone(), |_| has_new_tests);
+        crates.push((version.place(""), files));
+    }
+    let mut errors = typecheck::run(root, crates)?;
+    errors.retain(|line| line.contains(": error: "));
+    tell("would break", &errors);
+    Ok(errors.is_empty())
+}
+
+/// Every step, exercise and wrong try, with the tests that are its own. Those that cannot
+/// be made at all give a fault.
+fn derived_crates(root: &Path) -> Result<(Vec<(String, Texts)>, Vec<String>)> {
+    let (mut crates, mut faults) = (Vec::new(), Vec::new());
+    let mut steps = HashMap::new();
+    for course in Course::all(root)? {
+        for (index, step) in course.steps.iter().enumerate() {
+            let all = with_suites(course.whole_crate(index)?, |it| it.starts_with("step_"));
+            let name = match index == course.last() {
+                true => format!("{}/", course.base),
+                false => format!("step {}, ", step.name),
+            };
+            steps.insert(step.name.clone(), with_suites(all.clone(), |_| false));
+            crates.push((name, all));
+        }
+    }
+    for exercise in exercise::catalogue(root)? {
+        match Variants::of(root, &exercise) {
+            Ok(it) => {
+                let starter = with_suites(it.starter, |suite| it.own_suites.contains(suite));
+                crates.push((format!("the starter of {}, ", exercise.name), starter));
+                let solution = with_suites(it.solution, |_| false);
+                crates.push((format!("the solution of {}, ", exercise.name), solution));
+            }
+            Err(error) => faults.push(format!("{error:#}")),
+        }
+    }
+    for (path, page) in tries::pages(root)? {
+        for it in tries::on(&page) {
+            let (step, place) = (steps.get(&it.step).cloned(), format!("{path}:{}", it.line));
+            match tries::apply(step.unwrap_or_default(), &it.path, &page[it.body]) {
+                Ok(mut all) => {
+                    // What a wrong try takes out may leave something unused.
+                    all.entry("src/lib.rs".into())
+                        .or_default()
+                        .insert_str(0, "#![allow(warnings)]");
+                    crates.push((format!("the wrong try at {place}, "), all));
+                }
+                Err(error) => faults.push(format!("{place}: {error:#}")),
+            }
+        }
+    }
+    Ok((crates, faults))
+}
+
+fn with_suites(mut all: Texts, is_wanted: impl Fn(&String) -> bool) -> Texts {
+    let (wanted, others): (Vec<_>, _) = suites::all(&all).into_iter().partition(is_wanted);
+    all.retain(|path, _| !path.starts_with("tests/") || !wanted.is_empty());
+    for suite in others {
+        all.remove(&format!("tests/{suite}.rs"));
+    }
+    all
+}

@@ -1,0 +1,199 @@
+//! The lab's one way to an allocator's heap: a process of its own, which the
+//! package `heaplab-host` describes. This is the lab's end, and expects the worst.
+
+use std::fs::File;
+use std::io::{self, ErrorKind, Read};
+use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::unix::net::UnixStream;
+use std::process::Command;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Error, Result, anyhow};
+use heaplab_core::message::{Reply, Request};
+use heaplab_core::stop::{Cause, Stop};
+use heaplab_core::subject;
+use heaplab_host::pulse::{self, Pulse, Task};
+use heaplab_host::watchdog::RUNAWAY;
+use heaplab_host::wire;
+use tempfile::{NamedTempFile, TempPath};
+
+use super::printed::Printed;
+use super::process::{End, Limits, Process};
+
+/// How often a busy host's pulse is taken.
+const POLL: Duration = Duration::from_millis(50);
+/// However short the timeout, a call gets this long, and the host's own work this.
+const LEAST_FOR_A_CALL: Duration = Duration::from_secs(1);
+const LEAST_FOR_THE_HOST: Duration = Duration::from_secs(30);
+
+/// A running host, which is killed when this is dropped.
+pub struct Host {
+    process: Process,
+    socket: UnixStream,
+    /// Its standard output and error, until it closes them.
+    output: Option<UnixStream>,
+    printed: Printed,
+    pulse: File,
+    /// The pulse's file has a name only until the host has opened it.
+    pulse_path: Option<TempPath>,
+    timeout: Duration,
+    time_limit: Duration,
+}
+
+impl Host {
+    /// A host with no heap yet. One call may take up to `timeout`, and one request up to
+    /// `time_limit`, however lively the pulse.
+    pub fn new(mut command: Command, timeout: Duration, time_limit: Duration) -> Result<Host> {
+        let pulse = NamedTempFile::with_prefix("heaplab-");
+        let (pulse, pulse_path) = pulse
+            .context("cannot create a temporary file")?
+            .into_parts();
+        pulse.set_len(pulse::SIZE)?;
+        let (socket, their_socket) = UnixStream::pair()?;
+        let (output, their_output) = UnixStream::pair()?;
+        socket.set_read_timeout(Some(LEAST_FOR_THE_HOST))?;
+        socket.set_write_timeout(Some(LEAST_FOR_THE_HOST))?;
+        output.set_nonblocking(true)?;
+        command
+            .env(heaplab_host::PULSE, &pulse_path)
+            .stdin(OwnedFd::from(their_socket))
+            .stdout(OwnedFd::from(their_output.try_clone()?))
+            .stderr(OwnedFd::from(their_output));
+        Ok(Host {
+            process: Process::start(command, Limits::default())?,
+            socket,
+            output: Some(output),
+            printed: Printed::new(2048),
+            pulse,
+            pulse_path: Some(pulse_path),
+            timeout,
+            time_limit,
+        })
+    }
+
+    /// A [`Stop`] at the latest call.
+    pub fn stop(&self, cause: Cause, detail: String) -> Error {
+        match Pulse::read(&self.pulse) {
+            Ok(Pulse { call, .. }) => anyhow!(Stop {
+                call,
+                cause,
+                detail
+            }),
+            Err(error) => error.into(),
+        }
+    }
+
+    /// Says `what` the allocator did, or the part of it that was running.
+    fn blame(&self, cause: Cause, what: &str) -> Error {
+        let who = match Pulse::read(&self.pulse).unwrap_or_default().task {
+            Task::Own | Task::Call => "it",
+            Task::Check => "its `check`",
+            Task::Walk => "its `walk`",
+        };
+        self.stop(cause, format!("{who} {what}"))
+    }
+
+    fn post_mortem(&mut self) -> Error {
+        let outcome = self.process.wait(Some(LEAST_FOR_THE_HOST.as_secs()));
+        self.collect_output();
+        let (cause, what) = match outcome.map(|outcome| outcome.end) {
+            Ok(End::Exit(RUNAWAY)) => (
+                Cause::Runaway,
+                "ran away, using over 1 GiB more memory than the calls could need".into(),
+            ),
+            Ok(end @ End::Exit(_)) => (Cause::Crashed, format!("ended the process ({end})")),
+            Ok(end @ End::Signal(_)) => (Cause::Crashed, format!("crashed ({end})")),
+            _ => return subject::Host::garbled(self),
+        };
+        self.blame(cause, &what)
+    }
+
+    /// Waits a little, and says whether the host has begun its reply, or died.
+    fn poll(&mut self) -> io::Result<bool> {
+        let output = self.output.as_ref().map_or(-1, AsRawFd::as_raw_fd);
+        let mut fds = [self.socket.as_raw_fd(), output].map(|fd| libc::pollfd {
+            fd,
+            events: libc::POLLIN,
+            revents: 0,
+        });
+        // SAFETY: `fds` is writable, and has two entries. A negative one is ignored.
+        if unsafe { libc::poll(fds.as_mut_ptr(), 2, POLL.as_millis() as _) } < 0 {
+            let error = io::Error::last_os_error();
+            if error.kind() != ErrorKind::Interrupted {
+                return Err(error);
+            }
+        }
+        if fds[1].revents != 0 {
+            self.collect_output();
+        }
+        Ok(fds[0].revents != 0)
+    }
+
+    /// Reads what waits, and no more than a socket holds: the printing may be endless.
+    fn collect_output(&mut self) {
+        let Some(output) = &self.output else { return };
+        let mut bytes = Vec::new();
+        let ended = output.take(1 << 20).read_to_end(&mut bytes);
+        self.printed.add(&bytes);
+        if let Ok(0) = ended {
+            self.output = None;
+        }
+    }
+}
+
+impl subject::Host for Host {
+    fn send(&mut self, request: &Request) {
+        // If the host has died, the reply fails too, and that says more.
+        let _ = wire::send(&self.socket, request);
+    }
+
+    fn receive(&mut self, progress: &mut dyn FnMut(usize)) -> Result<Reply> {
+        let (mut before, mut stuck_for) = (Pulse::default(), Duration::ZERO);
+        let asked = Instant::now();
+        loop {
+            let start = Instant::now();
+            if self.poll()? {
+                break;
+            }
+            let pulse = Pulse::read(&self.pulse)?;
+            progress(pulse.call);
+            // Time in which the lab did not run either, as after Ctrl-Z, does not count.
+            stuck_for += start.elapsed().min(2 * POLL);
+            if std::mem::replace(&mut before, pulse) != pulse {
+                stuck_for = Duration::ZERO;
+            }
+            let patience = self.timeout.max(match pulse.task {
+                Task::Own => LEAST_FOR_THE_HOST,
+                _ => LEAST_FOR_A_CALL,
+            });
+            if stuck_for > patience {
+                self.process.kill();
+                let what = format!("hung, with no answer in {} s", patience.as_secs_f64());
+                return Err(self.blame(Cause::Hung, &what));
+            }
+            if asked.elapsed() > self.time_limit {
+                self.process.kill();
+                return Err(self.blame(Cause::OutOfTime, "ran out of time"));
+            }
+        }
+        let reply = wire::receive(&self.socket);
+        self.pulse_path = None;
+        self.collect_output();
+        match reply {
+            Ok(Reply::Incorrect(fault)) => Err(self.stop(Cause::Incorrect, fault)),
+            Ok(Reply::Panicked(words)) => {
+                Err(self.stop(Cause::Panicked, format!("it panicked at {words}")))
+            }
+            Ok(reply) => Ok(reply),
+            Err(_) => Err(self.post_mortem()),
+        }
+    }
+
+    fn take_printed(&mut self) -> String {
+        self.printed.take()
+    }
+
+    fn garbled(&self) -> Error {
+        self.blame(Cause::Crashed, "damaged the process that it runs in")
+    }
+}

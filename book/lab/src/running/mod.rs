@@ -1,0 +1,19 @@
+//! Running things: processes, Cargo, and the allocators in their hosts.
+
+pub mod allocator;
+pub mod binary;
+pub mod cargo;
+pub mod climb;
+pub mod failure;
+pub mod foreground;
+mod host;
+pub mod judge;
+pub mod preload;
+mod printed;
+pub mod process;
+mod program;
+pub mod progress;
+mod project;
+pub mod score;
+pub mod traces;
+pub mod typecheck;
