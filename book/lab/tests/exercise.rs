@@ -3,20 +3,19 @@
 //! The ignored tests compile a learner's crate, which takes too long for every
 //! `cargo test`. `.ci/exercises` runs them.
 
+mod common;
+
 use std::fs;
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
+use common::checkout::{lab_in, project};
 use serde_json::Value;
 use tempfile::TempDir;
 
 const HUNT: &str = "hunt-empty-but-full";
 const CRATE: &str = "my-exercises/hunt-empty-but-full";
-
-fn project() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
-}
 
 struct Checkout(TempDir);
 
@@ -327,6 +326,25 @@ fn the_solution_is_a_patch_that_makes_the_stage() {
 }
 
 #[test]
+fn the_solution_keeps_to_the_line_ends_of_the_learners_files() {
+    let checkout = Checkout::new();
+    checkout.run(&["start", HUNT], 0);
+    let mine = || checkout.run(&["solution", HUNT, "--mine"], 0);
+    let unix = mine();
+    let src = checkout.path(&format!("{CRATE}/src"));
+    for (name, text) in common::checkout::files_in(&src) {
+        fs::write(src.join(name), text.replace('\n', "\r\n")).unwrap();
+    }
+    assert_eq!(mine().replace('\r', ""), unix);
+    checkout.solve(HUNT);
+    assert_eq!(mine(), "");
+    assert_eq!(
+        checkout.read(&format!("{CRATE}/src/heap.rs")),
+        (checkout.read("stage3-coalesce/src/heap.rs")).replace('\n', "\r\n")
+    );
+}
+
+#[test]
 fn the_readme_holds_the_steps_the_rules_and_the_invariants() {
     let checkout = Checkout::new();
     for stage in 1..=7 {
@@ -467,6 +485,67 @@ fn a_record_of_the_first_format_opens() {
         assert_eq!(checkout.read(&record), text);
         checkout.run(&["list"], 0);
     }
+}
+
+#[test]
+fn a_record_with_no_revision_gets_that_of_its_release_whatever_src_holds() {
+    let checkout = Checkout::new();
+    let (first, second) = ("tests/common/model.rs", "tests/paper/mod.rs");
+    for (name, file, rules) in [
+        (HUNT, first, 1),
+        (HUNT, second, 1),
+        ("write-stage6", first, 1),
+        ("write-stage6", second, 2),
+        ("write-stage7", first, 1),
+        ("write-stage7", "src/plumbing/start.rs", 1),
+        ("write-stage7", second, 2),
+    ] {
+        let dir = checkout.path(&format!("{name}-{}", file.replace('/', "-")));
+        fs::create_dir_all(dir.join(file).parent().unwrap()).unwrap();
+        fs::write(dir.join(file), "").unwrap();
+        let record = dir.join(".exercise.json");
+        fs::write(&record, format!(r#"{{"format": 1, "name": "{name}"}}"#)).unwrap();
+        checkout.run(&["hint", "--dir", dir.to_str().unwrap()], 0);
+        let saved: Value = serde_json::from_slice(&fs::read(record).unwrap()).unwrap();
+        assert_eq!(saved["rules"], rules, "{name} with {file}");
+    }
+}
+
+#[test]
+#[ignore = "compiles a crate"]
+fn work_under_other_rules_is_judged_by_the_tests_that_it_carries() {
+    let checkout = Checkout::new();
+    checkout.run(&["start", HUNT], 0);
+    let tests = checkout.path(&format!("{CRATE}/tests"));
+    fs::remove_dir_all(&tests).unwrap();
+    fs::create_dir(&tests).unwrap();
+    fs::write(tests.join("report.rs"), "#[test]\nfn of_its_day() {}\n").unwrap();
+    assert!(!checkout.run(&["check", HUNT], 1).contains("rules"));
+
+    let record = format!("{CRATE}/.exercise.json");
+    checkout.edit(&record, "\"rules\": 1", "\"rules\": 99");
+    assert_says(
+        &checkout.run(&["check", HUNT], 0),
+        &["The rules have changed", "report::of_its_day", "Solved"],
+    );
+    fs::remove_dir_all(&tests).unwrap();
+    assert_says(&checkout.run(&["check", HUNT], 2), &["has no tests left"]);
+}
+
+#[test]
+#[ignore = "compiles a crate"]
+fn a_solved_exercise_stays_solved_when_the_checkout_is_moved() {
+    let (checkout, elsewhere) = (Checkout::new(), TempDir::new().unwrap());
+    checkout.run(&["start", "hunt-empty-file"], 0);
+    checkout.solve("hunt-empty-file");
+    let check = |root: &Path| {
+        let mut check = lab_in(root, "exercise check hunt-empty-file");
+        check.assert().success();
+    };
+    check(checkout.0.path());
+    let moved = elsewhere.path().join("moved");
+    fs::rename(&checkout.0, &moved).unwrap();
+    check(&moved);
 }
 
 #[test]

@@ -151,7 +151,7 @@ fn a_file_name_stays_text_in_the_plot() {
             .assert()
             .success(),
     );
-    assert!(plot.contains("&lt;b&#62;&#38;.txt") && !plot.contains("<b>"));
+    assert!(plot.contains("&lt;b&gt;&amp;.txt") && !plot.contains("<b>"));
     assert_eq!(plot.matches(" used</text>").count(), 2);
 }
 

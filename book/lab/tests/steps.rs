@@ -5,57 +5,13 @@
 
 mod common;
 
-use std::collections::BTreeMap;
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use assert_cmd::Command;
+use common::checkout::{checkout, files_in, lab_in, project, replace};
 use common::{assert_refused, json, lab, output, stderr, stdout};
 use heaplab::course::registry::OURS;
 use tempfile::TempDir;
-
-fn project() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
-}
-
-fn files_in(dir: &Path) -> BTreeMap<PathBuf, String> {
-    let entries = walkdir::WalkDir::new(dir).into_iter().flatten();
-    let read = |entry: walkdir::DirEntry| {
-        let text = fs::read_to_string(entry.path()).ok()?;
-        Some((entry.path().strip_prefix(dir).ok()?.to_owned(), text))
-    };
-    entries.filter_map(read).collect()
-}
-
-/// A checkout with stages 1 and 2, which a test may change.
-fn checkout() -> TempDir {
-    let root = TempDir::with_prefix("a checkout").unwrap();
-    fs::create_dir_all(root.path().join("book/lab")).unwrap();
-    fs::create_dir_all(root.path().join("book/steps")).unwrap();
-    for name in [
-        "Cargo.lock",
-        "stage1-bump",
-        "stage2-header-list",
-        "book/steps/stage2",
-    ] {
-        let mut copy = Command::new("cp");
-        copy.arg("-R").arg(project().join(name));
-        copy.arg(root.path().join(name)).assert().success();
-    }
-    root
-}
-
-fn lab_in(root: &TempDir, arguments: &str) -> Command {
-    let mut command = lab(arguments);
-    command.current_dir(root).env_remove("CARGO_TARGET_DIR");
-    command
-}
-
-fn replace(file: PathBuf, old: &str, new: &str) {
-    let text = fs::read_to_string(&file).unwrap();
-    assert!(text.contains(old), "{} lacks {old}", file.display());
-    fs::write(file, text.replace(old, new)).unwrap();
-}
 
 #[test]
 fn every_step_applies_and_is_small_and_the_last_is_the_stage() {
@@ -122,33 +78,24 @@ fn a_bad_request_names_its_cause_and_overwrites_nothing() {
 }
 
 #[test]
-fn a_change_to_a_stage_reaches_its_steps_or_says_how_to_mend_one() {
+fn a_saved_step_comes_back_as_it_was_saved_and_reaches_the_steps_before() {
     let root = checkout();
-    let stage = || root.path().join("stage2-header-list/src/heap.rs");
-    replace(stage(), "The allocator itself", "The heart of it");
-    replace(
-        stage(),
-        "self.release_top();",
-        "self.release_top(); // New.",
-    );
-    let mend = "`cargo lab steps 2.3 --dir FOLDER`";
-    assert_refused(&mut lab_in(&root, "steps"), "step 2.3 no longer applies");
-    assert_refused(&mut lab_in(&root, "diff 2.1"), mend);
-
-    let written = lab_in(&root, "steps 2.3 --dir mend").assert().code(1);
-    assert!(stderr(&written).contains("self.release_top();"));
+    lab_in(&root, "steps 2.3 --dir mend").assert().success();
     let heap = root.path().join("mend/src/heap.rs");
-    replace(heap, "        self.release_top(); // New.\n", "");
-    lab_in(&root, "steps 2.3 --save mend")
-        .assert()
-        .success()
-        .stderr("");
+    replace(heap, "The allocator itself", "The heart of it");
+    lab_in(&root, "steps 2.3 --save mend").assert().success();
 
     lab_in(&root, "steps 2.3 --dir again").assert().success();
     let [mend, again] = ["mend/src", "again/src"].map(|it| files_in(&root.path().join(it)));
     assert_eq!(mend, again);
-    let first = lab_in(&root, "diff 2.1").assert().success();
-    assert!(stdout(&first).contains("+//! The heart of it"));
+    let diff = |step: &str| stdout(&lab_in(&root, &format!("diff {step}")).assert().success());
+    assert!(diff("2.1").contains("+//! The heart of it"));
+    assert!(diff("2.4").contains("-//! The heart of it"));
+
+    let stage = root.path().join("stage2-header-list/src/heap.rs");
+    replace(stage, "The allocator itself", "Not carried yet");
+    let save = &mut lab_in(&root, "steps 2.3 --save mend");
+    assert_refused(save, "run `cargo lab sync` first");
 }
 
 #[test]

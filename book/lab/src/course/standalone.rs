@@ -73,13 +73,13 @@ pub fn make_empty_folder(root: &Path, dir: &Path) -> Result<PathBuf> {
 
 /// Writes `all` into the empty folder `dir`, with what Cargo and git need there.
 pub fn write(root: &Path, dir: &Path, mut all: Files) -> Result<()> {
-    all.insert(".cargo/config.toml".into(), lab_alias(root, dir)?.into());
+    all.insert(".cargo/config.toml".into(), cargo_config(root, dir)?.into());
     all.insert(".gitignore".into(), b"/target/\n*.snap.new\n".into());
     files::write(dir, &all)
 }
 
 /// Makes `cargo lab` work in the crate, whose workspace has no lab.
-fn lab_alias(root: &Path, dir: &Path) -> Result<String> {
+fn cargo_config(root: &Path, dir: &Path) -> Result<String> {
     const RUN: &str = "run --quiet --config term.progress.when='always' \
         --config term.progress.width=80 --package heaplab --manifest-path";
     let root = root.canonicalize()?;
@@ -93,6 +93,8 @@ fn lab_alias(root: &Path, dir: &Path) -> Result<String> {
         }
     };
     Ok(format!(
-        "# Leads `cargo lab` to the project's checkout.\n[alias]\nlab = {alias}\n"
+        "# Leads `cargo lab` to the project's checkout.\n[alias]\nlab = {alias}\n\n\
+         # Has Cargo rebuild the tests, which hold paths, if this crate is moved.\n\
+         [env]\nREBUILD_IF_MOVED = {{ value = \".\", relative = true }}\n"
     ))
 }

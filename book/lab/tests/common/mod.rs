@@ -2,6 +2,8 @@
 
 #![allow(dead_code, reason = "each test file uses a part")]
 
+pub mod checkout;
+
 use std::time::Duration;
 
 use assert_cmd::Command;

@@ -193,8 +193,7 @@ impl Lane {
         if to > self.known() {
             self.spent += began.elapsed();
             let is_new = |&&call: &&usize| call > from;
-            self.failures
-                .extend(walker.failures().iter().filter(is_new));
+            self.failures.extend(walker.failures.iter().filter(is_new));
             self.record(trace, to, heap);
             if let Some((cause, detail)) = self.excess(heap) {
                 let call = to;
