@@ -9,6 +9,9 @@ use std::ptr::null_mut;
 use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
 
+/// The paths that `env!` gives must follow a move: see .cargo/config.toml.
+const _: Option<&str> = option_env!("REBUILD_IF_MOVED");
+
 const UP: &str = "\x1b[A";
 const LEFT: &str = "\x1b[D";
 const CTRL_C: &str = "\x03";

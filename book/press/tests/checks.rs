@@ -51,6 +51,9 @@ fn commands_must_end_and_print_as_the_page_says() {
     }
 }
 
+/// The paths that `env!` gives must follow a move: see .cargo/config.toml.
+const _: Option<&str> = option_env!("REBUILD_IF_MOVED");
+
 fn press() -> Command {
     Command::new(env!("CARGO_BIN_EXE_press"))
 }

@@ -3,6 +3,8 @@
 use std::fs;
 use std::path::Path;
 
+use heaplab::course::files::{self, Texts};
+use heaplab::course::patch::Patch;
 use tempfile::TempDir;
 
 const STEPS: &str = "base = 'book/extras/stage2-b'
@@ -22,16 +24,13 @@ fn checkout() -> TempDir {
     for (path, text) in [
         ("book/src/bench/run.json", RUN),
         ("book/steps/stage2/steps.toml", STEPS),
-        (
-            "book/steps/stage2/2.1.toml",
-            "edit = [{ file = 'src/bins.rs', delete = true }]",
-        ),
         ("stage1-a/src/lib.rs", ""),
         ("stage1-a/src/gone.rs", "fn gone() {}\n"),
         (
             "stage1-a/src/heap.rs",
             "fn same() {}\n\nimpl Heap {\n    fn free() {\n        old();\n    }\n}\n",
         ),
+        ("book/extras/stage2-b/Cargo.toml", ""),
         ("book/extras/stage2-b/src/lib.rs", "//! No lesson.\n"),
         (
             "book/extras/stage2-b/src/bins.rs",
@@ -46,7 +45,16 @@ fn checkout() -> TempDir {
         fs::create_dir_all(path.parent().unwrap()).unwrap();
         fs::write(path, text).unwrap();
     }
+    save_the_first_step(root.path());
     root
+}
+
+/// Step 2.1 is stage 2 without its bins.
+fn save_the_first_step(root: &Path) {
+    let mut step = files::read_texts(&root.join("book/extras/stage2-b"), &["src"]).unwrap();
+    step.remove("src/bins.rs");
+    let patch = Patch::between(&Texts::new(), &step).to_string();
+    fs::write(root.join("book/steps/stage2/2.1.diff"), patch).unwrap();
 }
 
 fn expand(page: &str, text: &str) -> Result<String, String> {
@@ -93,15 +101,22 @@ fn the_rest_of_a_step_is_what_the_page_leaves_out() {
 fn the_rest_has_the_plumbing_that_changed_and_not_what_only_moved() {
     let root = checkout();
     for (path, text) in [
-        ("stage1-a/src/plumbing/lock.rs", "fn sleep() {}"),
-        ("stage1-a/src/plumbing/kernel.rs", "fn sbrk() {}"),
-        ("book/extras/stage2-b/src/plumbing/lock.rs", "fn spin() {}"),
-        ("book/extras/stage2-b/src/system/kernel.rs", "fn sbrk() {}"),
+        ("stage1-a/src/plumbing/lock.rs", "fn sleep() {}\n"),
+        ("stage1-a/src/plumbing/kernel.rs", "fn sbrk() {}\n"),
+        (
+            "book/extras/stage2-b/src/plumbing/lock.rs",
+            "fn spin() {}\n",
+        ),
+        (
+            "book/extras/stage2-b/src/system/kernel.rs",
+            "fn sbrk() {}\n",
+        ),
     ] {
         let path = root.path().join(path);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
         fs::write(path, text).unwrap();
     }
+    save_the_first_step(root.path());
     let page = "{{#rest 2.1}}\n{{#rest 2.2}}";
     let html = press::page::expand(root.path(), Path::new("stage2.md"), page).unwrap();
     assert!(html.contains("2.1: gone.rs, heap.rs, plumbing/lock.rs</summary>"));
@@ -116,6 +131,7 @@ fn a_diff_leaves_out_lines_that_are_far_from_the_change() {
     fs::write(root.path().join("stage1-a/src/heap.rs"), &old).unwrap();
     let new = root.path().join("book/extras/stage2-b/src/heap.rs");
     fs::write(new, old.replace("call9", "other")).unwrap();
+    save_the_first_step(root.path());
     let page = "{{#diff 2.1 heap.rs}}";
     let html = press::page::expand(root.path(), Path::new("other.md"), page).unwrap();
     let has = |part| html.contains(part);

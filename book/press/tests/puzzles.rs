@@ -63,6 +63,7 @@ fn try_it_hands_a_figures_script_over_as_it_is() {
     let (command, _) = command.split_once("</code>").unwrap();
     let entities = [
         ("&#10;", "\n"),
+        ("&#39;", "'"),
         ("&quot;", "\""),
         ("&lt;", "<"),
         ("&gt;", ">"),

@@ -13,6 +13,9 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
+/// The paths that `env!` gives must follow a move: see .cargo/config.toml.
+const _: Option<&str> = option_env!("REBUILD_IF_MOVED");
+
 struct Server {
     process: Child,
     host: String,
@@ -314,16 +317,22 @@ fn a_signal_leaves_no_host_and_no_compiler_behind() {
         let id = server.process.id();
         server.play(json!({ "on": ["stage3"] }), "malloc(1)");
         server.post(&json!({ "on": ["endless"] }), "");
-        let leader = processes().into_iter().find(|it| it.1 == id).unwrap().0;
-        let has = |name| (processes().iter()).any(|it| it.2 == leader && it.3.contains(name));
-        eventually("the build", || has("(build-script").then_some(()));
+        // Each child of the server has a process group of its own.
+        let groups = || Vec::from_iter(processes().iter().filter(|it| it.1 == id).map(|it| it.2));
+        let is_in = |groups: &[u32], name: &str| {
+            (processes().iter()).any(|it| groups.contains(&it.2) && it.3.contains(name))
+        };
+        eventually("the build", || {
+            is_in(&groups(), "(build-script").then_some(())
+        });
+        let groups = groups();
+        let has = |name| is_in(&groups, name);
         assert!(has("(host-") && has("(cargo"));
 
         // SAFETY: `kill` touches no memory.
         unsafe { libc::kill(id as i32, signal) };
         server.process.wait().unwrap();
-        assert!(signal == libc::SIGKILL || !has(""));
-        eventually("the group to end", || (!has("")).then_some(()));
+        eventually("the groups to end", || (!has("")).then_some(()));
         let mut rest = String::new();
         let output = server.process.stdout.as_mut().unwrap();
         output.read_to_string(&mut rest).unwrap();

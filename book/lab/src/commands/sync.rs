@@ -61,7 +61,8 @@ pub fn run(args: Args) -> Result<ExitCode> {
     tell("not carried", &plan.doubts);
     tell("to reword", &plan.mentions);
 
-    let (crates, mut faults) = derived_crates(root)?;
+    let mut faults = Vec::new();
+    let crates = derived_crates(root, &mut faults)?;
     faults.extend(typecheck::run(root, crates)?);
     tell("broken", &faults);
     is_sound &= faults.is_empty();
@@ -129,10 +130,9 @@ fn stages_compile(root: &Path, plan: &Plan) -> Result<bool> {
 }
 
 /// Every step, exercise and wrong try, with the tests that are its own. Those that cannot
-/// be made at all give a fault.
-fn derived_crates(root: &Path) -> Result<(Vec<(String, Texts)>, Vec<String>)> {
-    let (mut crates, mut faults) = (Vec::new(), Vec::new());
-    let mut steps = HashMap::new();
+/// be made at all add to the `faults`.
+fn derived_crates(root: &Path, faults: &mut Vec<String>) -> Result<Vec<(String, Texts)>> {
+    let (mut crates, mut steps) = (Vec::new(), HashMap::new());
     for course in Course::all(root)? {
         for (index, step) in course.steps.iter().enumerate() {
             let all = with_suites(course.whole_crate(index)?, |it| it.starts_with("step_"));
@@ -170,7 +170,7 @@ fn derived_crates(root: &Path) -> Result<(Vec<(String, Texts)>, Vec<String>)> {
             }
         }
     }
-    Ok((crates, faults))
+    Ok(crates)
 }
 
 fn with_suites(mut all: Texts, is_wanted: impl Fn(&String) -> bool) -> Texts {

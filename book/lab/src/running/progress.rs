@@ -15,8 +15,8 @@ pub struct Progress {
     due: Instant,
 }
 
-impl Progress {
-    pub fn new() -> Progress {
+impl Default for Progress {
+    fn default() -> Progress {
         let is_terminal = io::stderr().is_terminal();
         Progress {
             is_terminal,
@@ -24,7 +24,9 @@ impl Progress {
             due: Instant::now() + if is_terminal { FIRST_DRAW } else { LOG },
         }
     }
+}
 
+impl Progress {
     /// Shows `text`, if it is time to.
     pub fn show(&mut self, text: impl FnOnce() -> String) {
         if Instant::now() < self.due {
@@ -59,7 +61,7 @@ pub fn during<R>(label: &str, work: impl FnOnce() -> R) -> R {
     let (working, done) = mpsc::channel::<()>();
     std::thread::scope(|scope| {
         scope.spawn(move || {
-            let (mut progress, start) = (Progress::new(), Instant::now());
+            let (mut progress, start) = (Progress::default(), Instant::now());
             while done.recv_timeout(REDRAW) == Err(RecvTimeoutError::Timeout) {
                 progress.show(|| format!("{label}: {} s", start.elapsed().as_secs()));
             }

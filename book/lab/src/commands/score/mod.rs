@@ -64,7 +64,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     };
 
     let mut out = io::stdout().lock();
-    let (mut progress, total) = (Progress::new(), traces.len() * allocators.len());
+    let (mut progress, total) = (Progress::default(), traces.len() * allocators.len());
     let mut rows = Vec::new();
     for trace in &traces {
         let first = rows.len();

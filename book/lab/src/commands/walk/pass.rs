@@ -37,7 +37,8 @@ impl Walk {
             check_each: false,
             ..self.settings
         };
-        let (mut walker, mut progress) = (Walker::new(&self.allocator, settings)?, Progress::new());
+        let (mut walker, mut progress) =
+            (Walker::new(&self.allocator, settings)?, Progress::default());
         let mut tell = |call| self.tell(&mut progress, "looking ahead", call);
         let mut largest = 1;
         for calls in self.trace.calls.chunks(self.every) {
@@ -66,7 +67,7 @@ impl Walk {
             true => Walker::with_words(&self.allocator, self.settings)?,
             false => Walker::new(&self.allocator, self.settings)?,
         };
-        let (mut progress, is_watched) = (Progress::new(), io::stdout().is_terminal());
+        let (mut progress, is_watched) = (Progress::default(), io::stdout().is_terminal());
         let (mut failures_shown, mut stop) = (0, None);
         let mut stretches = self.trace.calls.chunks(self.every).peekable();
         while let Some(calls) = stretches.next() {
@@ -106,7 +107,7 @@ impl Walk {
     /// If the calls between the `sound` one and `stop` had no check, an earlier one
     /// may have done the harm. Replays that end halfway find it.
     fn first_fault(&self, mut sound: usize, mut stop: Stop) -> Result<Stop> {
-        let mut progress = Progress::new();
+        let mut progress = Progress::default();
         let mut tell = |call| self.tell(&mut progress, "finding the first fault", call);
         while !self.settings.check_each && stop.cause != Cause::Hung && sound + 1 < stop.call {
             let half = sound.midpoint(stop.call);
