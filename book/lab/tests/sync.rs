@@ -117,6 +117,8 @@ fn check_writes_nothing_and_sync_writes_nothing_that_would_break() {
     };
     let memory = |stage: &str| root.path().join(stage).join("src/plumbing/memory.rs");
     replace(memory("stage1-bump"), "= 64 << 20;", "= NOWHERE;");
+    let contract = root.path().join("stage2-header-list/tests/contract.rs");
+    replace(contract, "\nmod common;", "\n// Shared.\nmod common;");
     let before = files_in(root.path());
     assert!(run("sync --check", 1).contains("out of step: stage2-header-list/src/plumbing"));
     assert!(run("sync", 1).contains("cannot find value `NOWHERE`"));
@@ -126,5 +128,7 @@ fn check_writes_nothing_and_sync_writes_nothing_that_would_break() {
     assert!(run("sync", 0).contains("changed: step 2.3, src/plumbing/memory.rs"));
     let [one, two] = ["stage1-bump", "stage2-header-list"].map(|it| fs::read(memory(it)).unwrap());
     assert!(one == two);
+    let contract = fs::read_to_string(root.path().join("stage1-bump/tests/contract.rs"));
+    assert!(contract.unwrap().contains("// Shared."));
     assert_eq!(run("sync --check", 0), "");
 }

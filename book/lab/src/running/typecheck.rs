@@ -54,20 +54,19 @@ pub fn run(root: &Path, crates: Vec<(String, Texts)>) -> Result<Vec<String>> {
     Ok(Vec::from_iter(lines))
 }
 
-/// The package gets a name of its own. Its library and its tour keep theirs, and are
-/// not checked again as tests.
+/// The package gets a name of its own. Its library keeps the old one, and neither that
+/// nor its tour is checked again as a test.
 fn as_member(manifest: &str, member: &str, has_tour: bool) -> Result<String> {
     let mut manifest: Table = manifest.parse()?;
     let name = manifest
         .get("package")
         .and_then(|it| it.get("name")?.as_str());
-    let name = name.unwrap_or_default().to_owned();
+    let library = name.unwrap_or_default().replace('-', "_");
     cargo::set_in_package(&mut manifest, "name", member)?;
     manifest.retain(|key, _| !["workspace", "test", "profile", "example"].contains(&key));
-    let library = name.replace('-', "_");
     manifest.extend(toml! { lib = { name = library, test = false } });
     if has_tour {
-        manifest.extend(toml! { bin = [{ name = name, path = "src/main.rs", test = false }] });
+        manifest.extend(toml! { bin = [{ name = member, path = "src/main.rs", test = false }] });
     }
     Ok(manifest.to_string())
 }

@@ -135,9 +135,12 @@ impl Work<'_> {
                     has_changed = true;
                 }
             }
-            self.done
-                .files
-                .extend(has_changed.then(|| (file, patch.to_string())));
+            if has_changed {
+                let old = files::read_text(&self.root.join(&file))?;
+                let comments = old.split_inclusive('\n').filter(|it| it.starts_with('#'));
+                let text = String::from_iter(comments) + &patch.to_string();
+                self.done.files.insert(file, text);
+            }
         }
         Ok(())
     }
@@ -170,17 +173,18 @@ impl Work<'_> {
                 continue;
             };
             let (body, below) = (&page[it.body.clone()], &self.versions[index].files);
-            let texts = [below, &self.carrier.versions[index].files].map(|files| {
+            let renames = self.carrier.renames_in(index);
+            let renamed = renames.fold(body.to_owned(), |text, it| it.in_text(&text, false));
+            let before = &self.carrier.versions[index].files;
+            let texts = [(below, &*renamed), (before, body)].map(|(files, body)| {
                 tries::apply(files.clone(), &it.path, body)
                     .ok()?
                     .remove(&it.path)
             });
             let patch = format!("{place}:{}", it.line);
-            if let Some(text) = self.mend(index, below, &it.path, texts, &patch)
-                && let Some(new) = one_hunk(&below[&it.path], &text, body.lines().count())
-            {
-                mended.replace_range(it.body, &new);
-            }
+            let text = self.mend(index, below, &it.path, texts, &patch);
+            let new = text.and_then(|text| one_hunk(&below[&it.path], &text, body.lines().count()));
+            mended.replace_range(it.body, &new.unwrap_or(renamed));
         }
         mended
     }
@@ -212,7 +216,15 @@ impl Work<'_> {
         prose.extend(self.done.files.clone());
         prose.retain(|path, _| path.ends_with(".md") || path.ends_with(".toml"));
         for rename in self.carrier.renames {
+            let has_old_name = |it: &&Version| {
+                let mut texts = it.files.values();
+                it.step.is_none() && texts.any(|text| rename.in_text(text, false) != *text)
+            };
+            let unrenamed = Vec::from_iter(self.versions.iter().filter(has_old_name));
             for (path, text) in &prose {
+                if unrenamed.iter().any(|it| path.contains(it.entry.name)) {
+                    continue;
+                }
                 for (line, number) in text.lines().zip(1..) {
                     if line.contains('`') && rename.in_text(line, true) != line {
                         let old = &rename.old;
