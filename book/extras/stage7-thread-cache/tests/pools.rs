@@ -58,26 +58,58 @@ fn sleeping_threads_keep_no_more_than_their_budget() {
     });
 }
 
+fn shuffled(mut blocks: Vec<Vec<u8>>) -> Vec<Vec<u8>> {
+    for i in (1..blocks.len()).rev() {
+        let random = i.wrapping_mul(0x9e37_79b9_7f4a_7c15_u64 as usize);
+        blocks.swap(i, random.rotate_left(20) % i);
+    }
+    blocks
+}
+
 #[test]
 fn memory_goes_back_whatever_the_order_of_the_frees() {
     preloaded(|| {
         let before = resident();
-        let mut blocks = batch(60, 1000);
-        for i in (1..blocks.len()).rev() {
-            blocks.swap(
-                i,
-                i.wrapping_mul(0x9e37_79b9_7f4a_7c15_u64 as usize)
-                    .rotate_left(20)
-                    % i,
-            );
-        }
-        drop(blocks);
+        drop(shuffled(batch(60, 1000)));
         assert!(
             resident() <= before + 12,
             "from {before} to {} MiB",
             resident()
         );
     });
+}
+
+/// This thread allocates. Others, one after another, each free a random share and then
+/// sleep. What they leave in caches and inboxes is a few slots of nearly every page.
+fn memory_goes_back_when_freed_by(threads: usize) {
+    let before = resident();
+    let mut blocks = shuffled(batch(30, 96));
+    let share = blocks.len().div_ceil(threads);
+    for _ in 0..threads {
+        let theirs = blocks.split_off(blocks.len().saturating_sub(share));
+        let (done, wait) = channel();
+        thread::spawn(move || {
+            drop(theirs);
+            done.send(()).unwrap();
+            loop {
+                thread::park();
+            }
+        });
+        wait.recv().unwrap();
+    }
+    drop(blocks);
+    let after = resident();
+    assert!(after <= before + 10, "from {before} to {after} MiB");
+}
+
+#[test]
+fn slots_that_nobody_collects_do_not_keep_their_pages() {
+    preloaded(|| memory_goes_back_when_freed_by(1));
+}
+
+#[test]
+fn threads_that_sleep_before_the_ebb_do_not_keep_every_page() {
+    preloaded(|| memory_goes_back_when_freed_by(4));
 }
 
 /// `.preinit_array` runs before any library's constructor.
@@ -148,6 +180,23 @@ fn second_free_aborts(frees: impl FnOnce(usize)) {
     }
 }
 
+/// The threads are those of the tests below, but the slot is live.
+#[test]
+fn a_slot_with_its_own_seal_may_be_freed_by_any_thread() {
+    // SAFETY: the free slot's page stays open, and the words are written once it is live.
+    preloaded(|| unsafe {
+        for before in [0, 300, 5000] {
+            let slot = [(); 200].map(|()| malloc(500))[199];
+            free(slot);
+            let while_free = slot.cast::<[usize; 2]>().read_volatile();
+            // A spill may have sent it to its page, and so it need not be the next.
+            assert!((0..10_000).any(|_| malloc(500) == slot));
+            slot.cast::<[usize; 2]>().write_volatile(while_free);
+            free_elsewhere(slot.expose_provenance(), before, 1);
+        }
+    });
+}
+
 #[test]
 fn a_second_free_aborts_in_a_thread_with_no_cache() {
     second_free_aborts(|slot| free_elsewhere(slot, 0, 2));
@@ -164,5 +213,24 @@ fn a_second_free_aborts_when_another_thread_made_the_first() {
         [300, 300]
             .into_iter()
             .for_each(|before| free_elsewhere(slot, before, 1))
+    });
+}
+
+#[test]
+fn a_second_free_aborts_while_the_slot_waits_in_an_inbox() {
+    // SAFETY: none, on purpose; the slot is sealed, and on a list.
+    second_free_aborts(|slot| unsafe {
+        let others = Vec::from_iter((0..6000).map(|_| malloc(500).expose_provenance()));
+        let free_at = |at| free(std::ptr::with_exposed_provenance_mut(at));
+        // Every other one stays live, so that no tide goes out.
+        let frees = move || {
+            let mut others = others.into_iter().step_by(2);
+            // By now it has earned its room, and has not yet filled the inbox.
+            others.by_ref().take(2500).for_each(free_at);
+            free_at(slot);
+            others.take(200).for_each(free_at);
+            free_at(slot);
+        };
+        thread::spawn(frees).join().unwrap();
     });
 }

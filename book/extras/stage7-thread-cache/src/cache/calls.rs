@@ -7,6 +7,7 @@ use super::Cache;
 use crate::ALIGN;
 use crate::blocks::zero;
 use crate::pages::{Found, Pages, Slot, Slots, class_of, slot_size};
+use crate::system::abort::abort;
 
 type Payload = NonNull<u8>;
 
@@ -63,7 +64,10 @@ pub trait Caller {
             && stock.slots.len < stock.room
         {
             // SAFETY: the program is done with this slot.
-            return stock.slots.push(unsafe { Slot::from_program(found.slot) });
+            let slot = unsafe { Slot::from_program(found.slot) };
+            if !slot.is_sealed() {
+                return stock.slots.push(slot);
+            }
         }
         // SAFETY: the caller promises that `payload` is live.
         unsafe { self.free_slowly(payload) }
@@ -136,6 +140,31 @@ pub trait Caller {
     unsafe fn slot_at(&mut self, payload: Payload) -> Option<(usize, Slot)> {
         let found = self.find(payload)?;
         // SAFETY: the program has handed it to us.
-        Some((found.class, unsafe { Slot::from_program(found.slot) }))
+        let slot = unsafe { Slot::from_program(found.slot) };
+        if slot.is_sealed() {
+            self.abort_if_free(found.class, slot);
+        }
+        Some((found.class, slot))
+    }
+
+    /// A seal lies in the program's bytes, so it proves nothing. Being on a list does.
+    #[cold]
+    #[inline(never)]
+    fn abort_if_free(&mut self, class: usize, slot: Slot) {
+        let at = slot.payload();
+        let is_free = self.visit(|pages, cache| {
+            if let Some(cache) = cache {
+                if cache.stocks[class].slots.holds(slot) {
+                    return true;
+                }
+                cache.clear_inbox(pages, class);
+            }
+            // A live slot would have kept its page open.
+            let page = pages.page_of(at);
+            page.is_none_or(|(page, _)| page.free.borrow().holds(slot))
+        });
+        if is_free {
+            abort(format_args!("double free: {at:p} is already free"));
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! A thread that frees what others allocate passes its slots on through the inboxes.
 
+use super::atomic::Ordering::Relaxed;
 use super::stock::ENOUGH_SLOTS;
 use super::{Cache, Inbox};
 use crate::pages::{Pages, Slot, Slots};
@@ -7,7 +8,11 @@ use crate::pages::{Pages, Slot, Slots};
 impl Cache {
     /// Like `refill`, but from the class's inbox, and so without the lock.
     pub fn collect(&mut self, class: usize) -> Option<Slot> {
-        let head = self.busy_inbox(class)?.take()?;
+        let inbox = self.busy_inbox(class)?;
+        let Some(head) = inbox.take() else {
+            inbox.is_closed.store(false, Relaxed);
+            return None;
+        };
         // SAFETY: `hand_back` offered it, and the inbox gives it to us alone.
         self.receive(class, unsafe { Slots::from_offer(head) })
     }
@@ -27,6 +32,14 @@ impl Cache {
             // SAFETY: as in `collect`.
             let slots = unsafe { Slots::from_offer(head) };
             pages.take_back(class, slots, slots.len);
+        }
+    }
+
+    /// Clears every inbox, and keeps it clear until somebody comes to collect.
+    pub fn close_inboxes(&self, pages: &mut Pages) {
+        for (class, inbox) in self.inboxes.iter().enumerate() {
+            inbox.is_closed.store(true, Relaxed);
+            self.clear_inbox(pages, class);
         }
     }
 

@@ -6,19 +6,28 @@
 
 use std::ptr::{NonNull, null_mut};
 
-use super::atomic::AtomicPtr;
 use super::atomic::Ordering::{Acquire, Relaxed, Release};
+use super::atomic::{AtomicBool, AtomicPtr};
 
-/// As many cells as fill one line of the processor's cache.
-#[repr(align(64))]
+#[repr(C, align(64))]
 #[derive(Default)]
-pub struct Inbox([AtomicPtr<u8>; 8]);
+pub struct Inbox {
+    /// As many as fill one line of the processor's cache.
+    cells: [AtomicPtr<u8>; 8],
+    /// From an ebb until a thread next looks for a list, none may be left here.
+    /// It is only advice, and guards no memory, so `Relaxed` is enough.
+    pub is_closed: AtomicBool,
+}
 
 impl Inbox {
     /// Leaves the list that starts at `head` in an empty cell, if there is one.
     pub fn give(&self, head: NonNull<u8>) -> bool {
+        if self.is_closed.load(Relaxed) {
+            return false;
+        }
+        let cells = self.cells.iter();
         // Relaxed: this only saves trying a cell that is full.
-        let mut empty = self.0.iter().filter(|cell| cell.load(Relaxed).is_null());
+        let mut empty = cells.filter(|cell| cell.load(Relaxed).is_null());
         // Release: the links, and all that this thread did with the slots, must be
         // done before another thread can see the list and hand them out again.
         let (null, head) = (null_mut(), head.as_ptr());
@@ -27,7 +36,8 @@ impl Inbox {
 
     /// The head of some list, which is now the caller's alone.
     pub fn take(&self) -> Option<NonNull<u8>> {
-        let mut full = self.0.iter().filter(|cell| !cell.load(Relaxed).is_null());
+        let cells = self.cells.iter();
+        let mut full = cells.filter(|cell| !cell.load(Relaxed).is_null());
         // Acquire: pairs with the Release that put this list there.
         full.find_map(|cell| NonNull::new(cell.swap(null_mut(), Acquire)))
     }

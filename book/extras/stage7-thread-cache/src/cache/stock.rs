@@ -20,6 +20,9 @@ pub const ENOUGH_SLOTS: usize = 128;
 /// A visit costs little while no other thread wants the lock, so then a class stops here.
 const ENOUGH_ALONE: usize = 64 * 1024;
 
+/// The room of a class while each slot in it would keep a page to itself.
+const SCANT: usize = 256;
+
 /// The threads' caches share this much room. As a rule it is about half full, and that
 /// half is tcmalloc's limit. Each gets between a 256th and a quarter of it.
 const BUDGET: usize = 64 * 1024 * 1024;
@@ -69,7 +72,11 @@ impl Cache {
     /// Takes a slot into a class that is full, and leaves the class half full.
     pub fn spill(&mut self, pages: &mut Pages, class: usize, slot: Slot) {
         self.stocks[class].slots.push(slot);
-        self.earn(pages, class);
+        if pages.is_scattering() {
+            self.set_earned(class, SCANT);
+        } else {
+            self.earn(pages, class);
+        }
         self.keep(pages, class, self.stocks[class].room.div_ceil(2));
     }
 
@@ -78,7 +85,7 @@ impl Cache {
     pub fn follow_tide(&mut self, pages: &mut Pages) {
         let ebbs = pages.blocks.tide.ebbs + pages.tide.ebbs;
         if replace(&mut self.ebbs, ebbs) != ebbs {
-            (0..CLASSES).for_each(|class| self.clear_inbox(pages, class));
+            self.close_inboxes(pages);
             self.cut_back(pages, 0);
         }
     }

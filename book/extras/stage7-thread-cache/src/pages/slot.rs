@@ -11,7 +11,7 @@
 use std::iter::successors;
 use std::ptr::NonNull;
 
-use crate::system::{abort::abort, freeze::freeze};
+use crate::system::freeze::freeze;
 
 /// A free slot's *seal* is this mixed with its address. Any arbitrary number would do.
 const SEAL: usize = 0x9e6c_63d0_676a_9a99_u64 as usize;
@@ -22,17 +22,11 @@ const SEAL: usize = 0x9e6c_63d0_676a_9a99_u64 as usize;
 pub struct Slot(NonNull<u8>);
 
 impl Slot {
-    /// Aborts if the slot is sealed, and so is free already.
-    ///
     /// # Safety
     ///
     /// `payload` must be a slot that the program has handed to us.
     #[inline(always)]
     pub unsafe fn from_program(payload: NonNull<u8>) -> Slot {
-        // SAFETY: a slot holds two aligned words, which are read as maybe uninitialised.
-        if freeze(unsafe { payload.cast().add(1).read() }) == Slot(payload).seal() {
-            already_free(payload);
-        }
         Slot(payload)
     }
 
@@ -43,6 +37,13 @@ impl Slot {
     pub fn next(self) -> Option<Slot> {
         // SAFETY: the slot is ours, and putting it on a list wrote the link.
         unsafe { self.0.cast().read() }
+    }
+
+    /// A free slot is sealed. But so is one in which the program has left that number.
+    #[inline(always)]
+    pub fn is_sealed(self) -> bool {
+        // SAFETY: a slot holds two aligned words, which are read as maybe uninitialised.
+        freeze(unsafe { self.0.cast().add(1).read() }) == self.seal()
     }
 
     fn seal(self) -> usize {
@@ -56,13 +57,6 @@ impl Slot {
             self.0.cast().add(1).write(seal);
         }
     }
-}
-
-/// Out of line, so that `free` does not have to make room for the message.
-#[cold]
-#[inline(never)]
-fn already_free(payload: NonNull<u8>) -> ! {
-    abort(format_args!("double free: {payload:p} is already free"))
 }
 
 /// `len` free slots of one size: a list of those that have been used, and then a run
@@ -96,6 +90,12 @@ impl Slots {
     pub fn push(&mut self, slot: Slot) {
         slot.write(self.head.replace(slot), slot.seal());
         self.len += 1;
+    }
+
+    /// Whether `slot` is on the list.
+    pub fn holds(&self, slot: Slot) -> bool {
+        let mut list = successors(self.head, |slot| slot.next()).take(self.len);
+        list.any(|it| it.0 == slot.0)
     }
 
     /// The slot that was freed last, or else the lowest fresh one.
@@ -151,7 +151,7 @@ impl Slots {
         new
     }
 
-    /// Removes the seals, which a later page could take for those of its own slots.
+    /// Removes the seals, which would put a later page's slots under suspicion.
     ///
     /// # Safety
     ///

@@ -13,6 +13,9 @@ use crate::{ALIGN, Memory};
 /// Enough for 32 GiB of a real program's heap. Small blocks above that get headers.
 const MAX_STRETCHES: usize = 1 << 21;
 
+/// About 1000 small slots, each from another page than the one before.
+const MAX_SCATTER: usize = 16 * 1024 * 1024;
+
 pub struct Pages {
     pub blocks: Blocks,
     pub table: Table,
@@ -21,6 +24,9 @@ pub struct Pages {
     demand: [u8; CLASSES],
     /// Follows the bytes of slots that are out of their pages, as `blocks` follows its own.
     pub tide: Tide,
+    /// The page that last got a slot back, and how far frees have strayed: see `count_scatter`.
+    last_page: Option<NonNull<u8>>,
+    scatter: usize,
     /// How many threads have a cache.
     pub threads: usize,
     /// Holds the table's entries, and from `records` on a `Page` for each stretch.
@@ -49,6 +55,8 @@ impl Pages {
             queues: std::array::from_fn(|_| Queue::default()),
             demand: [0; CLASSES],
             tide: Tide::default(),
+            last_page: None,
+            scatter: 0,
             threads: 0,
             records: bookkeeping.top(),
             bookkeeping,
@@ -69,6 +77,7 @@ impl Pages {
         if page.free.borrow().len == 0 {
             self.queues[class].remove(page);
         }
+        self.scatter = 0;
         self.tide.rise(batch.len * slot_size(class));
         Some(batch)
     }
@@ -88,6 +97,7 @@ impl Pages {
         let Some((page, class)) = self.page_of(at) else {
             abort(format_args!("use after free: a list leads to {at:p}"));
         };
+        self.count_scatter(page, slot_size(class));
         page.free.borrow_mut().push(slot);
         let len = page.free.borrow().len;
         if len == 1 {
@@ -96,6 +106,22 @@ impl Pages {
         if len == page.capacity {
             self.close(page, class);
         }
+    }
+
+    /// Adds up the pages that the slots returned since the last batch would have kept, had
+    /// they stayed in a cache. Slots that come back a quarter of a page at a time add nothing.
+    fn count_scatter(&mut self, page: &Page, size: usize) {
+        if self.last_page.replace(page.start) != Some(page.start) {
+            self.scatter = self.scatter.saturating_add(page.capacity * size);
+        }
+        self.scatter = self.scatter.saturating_sub(4 * size);
+    }
+
+    /// Whether threads are only freeing, and all over the heap. One of them may go to
+    /// sleep before the tide is out, and nobody else can then empty its cache. Even the
+    /// only one counts, since the rest may be freed by a thread that is yet to come.
+    pub fn is_scattering(&self) -> bool {
+        self.threads > 0 && self.scatter > MAX_SCATTER
     }
 
     /// The page that `payload` lies in, and its class.

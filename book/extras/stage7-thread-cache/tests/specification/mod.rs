@@ -386,6 +386,25 @@ fn a_live_slot_is_no_double_free_whatever_it_holds() {
 }
 
 #[test]
+fn a_live_slot_is_no_double_free_even_with_its_own_seal() {
+    let mut model = Model::small();
+    let slots = [(); 17].map(|()| model.heap.allocate(16, 16).unwrap());
+    // SAFETY: every slot lies in the heap's memory, and is live when it is passed.
+    unsafe {
+        for slot in slots {
+            model.heap.free(slot);
+            let while_free = slot.cast::<[usize; 2]>().read();
+            assert_eq!(model.heap.allocate(16, 16), Some(slot));
+            slot.cast().write(while_free);
+            assert_eq!(model.heap.reallocate(slot, 16, 16), Some(slot));
+        }
+        slots.into_iter().for_each(|slot| model.heap.free(slot));
+    }
+    let is_all_free = model.blocks().iter().all(|row| row.1 == State::Free);
+    assert!(is_all_free, "Bad pointers: a seal alone proves nothing");
+}
+
+#[test]
 fn pages_lie_far_up_a_large_heap_and_blocks_serve_above_the_table() {
     let mut model = Model::on(Memory::private(3 << 30).with_step(2032));
     let mut usable = |gap, size| {

@@ -70,7 +70,11 @@ fn jumps(are_its_own: bool, meanwhile: fn()) -> usize {
     live.extend(&again);
     let distinct: HashSet<_> = live.iter().collect();
     assert!(distinct.len() == live.len(), "a slot was handed out twice");
-    let pairs = again.windows(2);
+    jumps_in(&again)
+}
+
+fn jumps_in(slots: &[usize]) -> usize {
+    let pairs = slots.windows(2);
     pairs
         .filter(|it| it[0] / STRETCH != it[1] / STRETCH)
         .count()
@@ -96,18 +100,65 @@ fn it_returns_its_own_to_their_pages() {
     });
 }
 
+/// Makes the tide go out.
+fn release() {
+    let layout = Layout::from_size_align(16 << 20, 1 << 17).unwrap();
+    // SAFETY: the block is freed once. Its alignment is too large for a slot or a mapping.
+    unsafe { Allocator::new().dealloc(Allocator::new().alloc(layout), layout) };
+}
+
 #[test]
 fn a_release_empties_the_inboxes() {
-    // SAFETY: the block is freed once. Its alignment is too large for a slot or a mapping.
-    let release = || unsafe {
-        let layout = Layout::from_size_align(16 << 20, 1 << 17).unwrap();
-        Allocator::new().dealloc(Allocator::new().alloc(layout), layout);
-    };
     alone(|| {
         assert!(
             jumps(false, release) < 300,
             "After a release, `free` empties the inboxes"
         )
+    });
+}
+
+#[test]
+fn an_inbox_opens_again_once_a_thread_looks_there() {
+    alone(|| {
+        allocate(32, 100);
+        release();
+        let mut theirs = on_another_thread(|| allocate(16, 12 * STRETCH / 16));
+        theirs.retain(|at| at % 32 == 0);
+        theirs.sort_by_key(|at| at % STRETCH);
+        // SAFETY: each is live, and is freed once.
+        unsafe { free(16, &theirs) };
+        let again = on_another_thread(|| allocate(16, theirs.len()));
+        assert!(
+            jumps_in(&again) > 300,
+            "Handing back: an inbox is closed only until a thread finds it empty"
+        )
+    });
+}
+
+#[test]
+fn frees_all_over_the_heap_take_the_room_of_even_the_only_cache() {
+    alone(|| {
+        let mut slots = allocate(16, 12 * STRETCH / 16);
+        slots.retain(|at| at % 32 == 0);
+        slots.sort_by_key(|at| at % STRETCH);
+        // SAFETY: each is live, and is freed once.
+        unsafe { free(16, &slots) };
+        assert!(
+            jumps_in(&allocate(16, 400)) < 30,
+            "Scatter: the class keeps 256 bytes, so these come in batches"
+        )
+    });
+}
+
+#[test]
+fn as_many_frees_that_go_page_by_page_do_not() {
+    alone(|| {
+        // These are 2400 pages of 32 KiB. Three quarters stay live, so that no tide goes out.
+        let slots = allocate(512, 2400 * 63);
+        let (freed, _) = slots.split_at(slots.len() / 4);
+        // SAFETY: each is live, and is freed once.
+        unsafe { free(512, freed) };
+        assert!(has_room_for(512, 60), "Scatter: such slots add nothing")
     });
 }
 
