@@ -40,6 +40,19 @@ pub fn reserve(wish: usize, mut size: usize) -> Option<(NonNull<u8>, usize)> {
     None
 }
 
+/// Like `reserve`, but takes exactly the `size` bytes at `addr`, or none.
+pub fn reserve_at(addr: usize, size: usize) -> bool {
+    let wish = ptr::without_provenance_mut(addr);
+    // SAFETY: `mmap` picks addresses that nobody uses, and only those are unmapped.
+    unsafe {
+        let base = libc::mmap(wish, size, PROT_NONE, RESERVE, -1, 0);
+        if base != wish && base != MAP_FAILED {
+            libc::munmap(base, size);
+        }
+        base == wish
+    }
+}
+
 /// Makes reserved pages usable.
 ///
 /// # Safety
@@ -61,8 +74,22 @@ pub unsafe fn forbid(pages: NonNull<u8>, length: usize) -> bool {
     unsafe { libc::mmap(pages, length, PROT_NONE, RESERVE | MAP_FIXED, -1, 0) != MAP_FAILED }
 }
 
+/// Whether the real break refuses to rise by `size` although there is memory to spare.
+/// Those are two questions, and between them another thread may take memory or give it
+/// back. So we believe the answers only if they are the same many times in a row.
+///
+/// # Safety
+///
+/// No other thread may move the break meanwhile.
+pub unsafe fn break_is_blocked(size: usize) -> bool {
+    let increment = size.min(isize::MAX as usize) as isize;
+    // SAFETY: the break comes down only by what it has just risen.
+    let can_rise = || unsafe { system_sbrk(increment).and_then(|_| system_sbrk(-increment)) };
+    (0..100).all(|_| system_can_spare(size) && can_rise().is_none())
+}
+
 /// Whether the system would let us have `size` more bytes, anywhere.
-pub fn system_can_spare(size: usize) -> bool {
+fn system_can_spare(size: usize) -> bool {
     let (access, flags) = (PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON);
     // SAFETY: `mmap` picks addresses that nobody uses, and only those are unmapped.
     unsafe {

@@ -10,8 +10,8 @@ use std::cell::Cell;
 use std::num::NonZero;
 use std::ptr::NonNull;
 
-use super::kernel::{address_space_limit, page_size, system_can_spare, system_sbrk};
-use super::kernel::{forbid, permit, reserve};
+use super::kernel::{address_space_limit, break_is_blocked, page_size, system_sbrk};
+use super::kernel::{forbid, permit, reserve, reserve_at};
 use super::meter::{Meter, Stats};
 
 /// Every payload's address is a multiple of this, which suits any C type.
@@ -19,6 +19,9 @@ pub const ALIGN: usize = 16;
 
 /// The address space reserved for a whole program. It costs no memory.
 const PROGRAM_LIMIT: usize = 1 << if usize::BITS == 64 { 38 } else { 30 };
+
+/// An address with nothing near it, since the system fills in from the top down.
+const FAR_AWAY: usize = 2 * PROGRAM_LIMIT;
 
 /// How far above a blocked break we look for room: past most things that block it.
 const DETOUR: usize = 64 << 20;
@@ -38,7 +41,7 @@ pub struct Memory {
     source: Cell<Source>,
     /// The pointer that every other pointer into this memory is derived from.
     base: NonNull<u8>,
-    /// Where the break began, how far above that it could ever go, and how far it may now.
+    /// Where the break began, how many addresses above that are ours, and how far it may go.
     floor: Cell<usize>,
     capacity: Cell<usize>,
     limit: Cell<usize>,
@@ -60,10 +63,27 @@ impl Memory {
     /// A break of its own, in `limit` bytes of reserved address space (or as
     /// many as the system grants). Dropping it gives them all back.
     pub fn private(limit: usize) -> Memory {
-        match reserve(0, limit) {
+        Memory::private_near(0, limit)
+    }
+
+    fn private_near(wish: usize, limit: usize) -> Memory {
+        match reserve(wish, limit) {
             Some((base, size)) => Memory::new(Source::Reservation, base, size),
             None => Memory::new(Source::Buffer, NonNull::dangling(), 0),
         }
+    }
+
+    /// A private break for a whole program. Under `ulimit -v` it may get few
+    /// addresses at first, so it starts where it will be able to take more.
+    fn private_for_program() -> Memory {
+        if program_limit() == PROGRAM_LIMIT {
+            return Memory::private(PROGRAM_LIMIT);
+        }
+        let memory = Memory::private_near(FAR_AWAY, program_limit());
+        if memory.source.get() == Source::Reservation {
+            memory.limit.set(PROGRAM_LIMIT);
+        }
+        memory
     }
 
     /// The real program break, moved with `sbrk`. Systems other than Linux
@@ -101,7 +121,7 @@ impl Memory {
             // SAFETY: we replace glibc's `malloc`, and our calls hold the lock.
             unsafe { Memory::program_break() }
         } else {
-            Memory::private(program_limit())
+            Memory::private_for_program()
         };
         memory.with_step(Memory::PROGRAM_STEP)
     }
@@ -192,7 +212,8 @@ impl Memory {
     #[cold]
     pub(crate) fn leave_blocked_break(&self) -> bool {
         let (wanted, top) = (self.refused.take(), self.top());
-        if wanted == 0 || !system_can_spare(wanted) {
+        // SAFETY: only the real break refuses, and its maker keeps other threads off it.
+        if wanted == 0 || !unsafe { break_is_blocked(wanted) } {
             return false;
         }
         let wish = (top - top % page_size()).saturating_add(DETOUR);
@@ -209,7 +230,7 @@ impl Memory {
         self.floor.set(base.addr().get());
         self.top.set(base.addr().get());
         self.capacity.set(size);
-        self.limit.set(size);
+        self.limit.set(DETOUR_LIMIT);
         true
     }
 
@@ -252,7 +273,7 @@ impl Memory {
 
     /// # Safety
     ///
-    /// The break must stay within the capacity, and above every byte in use.
+    /// The break must stay within the limit, and above every byte in use.
     unsafe fn move_break(&self, increment: isize) -> bool {
         let old = self.top.get();
         let new = old.wrapping_add_signed(increment);
@@ -260,7 +281,7 @@ impl Memory {
         let moved = unsafe {
             match self.source.get() {
                 Source::ProgramBreak => system_sbrk(increment).is_some(),
-                Source::Reservation => self.move_page_boundary(old, new),
+                Source::Reservation => self.reserve_up_to(new) && self.move_page_boundary(old, new),
                 Source::Buffer => true,
             }
         };
@@ -270,6 +291,20 @@ impl Memory {
             self.refused.set(increment.max(0) as usize);
         }
         moved
+    }
+
+    /// Whether the reservation reaches `addr`, or can be made to. It may have been
+    /// cut short by a lack of addresses that has since passed.
+    fn reserve_up_to(&self, addr: usize) -> bool {
+        let floor = self.floor.get();
+        let end = (floor + self.capacity.get()).next_multiple_of(page_size());
+        if addr > end {
+            if addr - floor > program_limit() || !reserve_at(end, addr - end) {
+                return false;
+            }
+            self.capacity.set(addr - floor);
+        }
+        true
     }
 
     /// Does for a private break what the kernel does for the real one: pages
@@ -297,14 +332,14 @@ impl Drop for Memory {
     fn drop(&mut self) {
         if self.source.get() == Source::Reservation {
             let mapping = self.at(self.floor.get()).as_ptr();
-            // SAFETY: this is the mapping that `reserve` made, and its heap is gone.
+            // SAFETY: these are the addresses that we reserved, and their heap is gone.
             unsafe { libc::munmap(mapping.cast(), self.capacity.get()) };
         }
     }
 }
 
-/// What a whole program's private break reserves. Under `ulimit -v`, it leaves
-/// addresses for stacks and for glibc.
+/// The most that a whole program's private break reserves. Under `ulimit -v`, it
+/// leaves addresses for stacks and for glibc.
 fn program_limit() -> usize {
     PROGRAM_LIMIT.min(address_space_limit() / 2)
 }

@@ -17,13 +17,17 @@
 )]
 static AT_START: extern "C" fn() = start;
 
+/// No other library is ready yet, so this must not call a function that one of them may
+/// have replaced, as a sanitizer does `mallinfo`. Names that start with `__` are glibc's own.
 extern "C" fn start() {
     super::lock::register_fork_handlers();
     // `malloc_trim`, `mallopt` and the like still reach glibc's own heap. It sets
     // itself up on first use, and counts on that coming before a second thread.
     #[cfg(preload)]
-    // SAFETY: it only reads that heap, once it is set up.
-    unsafe {
-        libc::mallinfo()
-    };
+    {
+        unsafe extern "C" {
+            safe fn __libc_mallinfo() -> libc::mallinfo;
+        }
+        __libc_mallinfo();
+    }
 }

@@ -21,15 +21,23 @@ mod here {
     }
 
     /// Locks stdio's list of open streams. `fork` will too, which its holder may.
+    ///
+    /// Only if we are the program's `malloc`. If not, stdio does not call us. And other
+    /// libraries' fork handlers then run after ours, and may wait for a user of stdio.
     pub fn lock_streams() {
-        _IO_list_lock();
+        if cfg!(preload) {
+            _IO_list_lock();
+        }
     }
 
     /// # Safety
     ///
-    /// This thread must have locked the list. In a child, `fork` has reset the
-    /// lock already, so unlocking it would be once too often.
+    /// This thread must have called `lock_streams`. In a child, `fork` has reset
+    /// the lock already, so unlocking it would be once too often.
     pub unsafe fn unlock_streams(in_child: bool) {
+        if !cfg!(preload) {
+            return;
+        }
         // SAFETY: the lock is ours, or else we are the only thread.
         unsafe {
             match in_child {

@@ -1,8 +1,10 @@
 //! Gives each busy thread a cache of its own, and takes it back as the thread ends.
 
-use std::ffi::c_void;
+use std::ffi::{c_int, c_void};
 use std::ptr::{self, NonNull};
 use std::sync::OnceLock;
+
+use libc::pthread_key_t;
 
 use super::lock::with_heap;
 use super::tls;
@@ -17,7 +19,7 @@ const BUSY: usize = 32;
 const ENDED: usize = BUSY + 1;
 
 /// A pthread key, for its destructor. Rust's own destructors would allocate.
-static KEY: OnceLock<libc::pthread_key_t> = OnceLock::new();
+static KEY: OnceLock<pthread_key_t> = OnceLock::new();
 
 /// For slots of up to 512 bytes. Full, they hold 9 MiB; with larger slots it would be far
 /// more, and the lock is a smaller part of those calls. It is set under the lock.
@@ -93,9 +95,14 @@ extern "C" fn at_thread_end(_: *mut c_void) {
 
 /// glibc stores the first 32 keys' values without allocating, so ours is made early.
 pub fn create_key() {
+    unsafe extern "C" {
+        // `start` calls this, so it goes by the name that no other library replaces.
+        #[cfg_attr(preload, link_name = "__pthread_key_create")]
+        fn pthread_key_create(key: *mut pthread_key_t, end: extern "C" fn(*mut c_void)) -> c_int;
+    }
     let mut key = 0;
     // SAFETY: `key` is writable.
-    if unsafe { libc::pthread_key_create(&mut key, Some(at_thread_end)) } == 0 {
+    if unsafe { pthread_key_create(&mut key, at_thread_end) } == 0 {
         KEY.get_or_init(|| key);
     }
 }
