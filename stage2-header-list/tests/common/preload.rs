@@ -7,6 +7,9 @@ use std::time::Duration;
 
 use assert_cmd::Command;
 
+/// The paths that `env!` gives must follow a move: see .cargo/config.toml.
+const _: Option<&str> = option_env!("REBUILD_IF_MOVED");
+
 /// Always the release build: some mistakes only show once the optimiser has run.
 pub static LIBRARY: LazyLock<PathBuf> = LazyLock::new(|| {
     let target = Path::new(env!("CARGO_TARGET_TMPDIR")).join("preload");

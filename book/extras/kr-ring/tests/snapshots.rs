@@ -9,6 +9,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use insta::assert_snapshot;
 
+/// The paths that `env!` gives must follow a move: see .cargo/config.toml.
+const _: Option<&str> = option_env!("REBUILD_IF_MOVED");
+
 /// What the tour would print for these calls, on a new heap.
 fn walk(calls: impl FnOnce(&mut tour::Tour<Vec<u8>>)) -> String {
     let mut tour = tour::Tour::new(stage::Memory::private(1 << 20), Vec::new());

@@ -6,6 +6,9 @@
 use insta::assert_snapshot;
 use scatter::Heap;
 
+/// The paths that `env!` gives must follow a move: see .cargo/config.toml.
+const _: Option<&str> = option_env!("REBUILD_IF_MOVED");
+
 #[test]
 fn ten_bytes_lie_in_three_and_seven() {
     let mut heap = Heap::new(1024);
