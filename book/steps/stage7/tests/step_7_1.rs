@@ -3,6 +3,9 @@
 use std::fs;
 use std::path::Path;
 
+/// The paths that `env!` gives must follow a move: see .cargo/config.toml.
+const _: Option<&str> = option_env!("REBUILD_IF_MOVED");
+
 const UPWARDS: [&str; 5] = ["system", "blocks", "pages", "cache", "plumbing"];
 
 #[test]
