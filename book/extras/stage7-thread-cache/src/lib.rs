@@ -1,6 +1,6 @@
-//! Stage 7: pages of small blocks for each thread.
+//! Stage 7: slabs, and a cache for each thread.
 //!
-//! **What it adds.** A *page* is a block that is cut into *slots* of one size. Each
+//! **What it adds.** A *slab* is a block that is cut into *slots* of one size. Each
 //! thread keeps some free slots in a *cache*, so most calls take no lock, no header
 //! and no search. Memory goes back to the system after a peak.
 //!
@@ -10,11 +10,11 @@
 //! let mut heap = Heap::new(Memory::private(1 << 20));
 //! let [a, b] = [32, 17].map(|size| heap.allocate(size, ALIGN).unwrap());
 //! assert_eq!(b.addr().get(), a.addr().get() + 32);
-//! assert_eq!(heap.memory().stats().searches, 1); // for the page
+//! assert_eq!(heap.memory().stats().searches, 1); // for the slab
 //! ```
 //!
-//! **What it still cannot do.** One slot, in use or in a cache, keeps a whole page.
-//! A sleeping thread keeps its cache. Batches of slots, and requests above 256 KiB,
+//! **What it still cannot do.** One slot, in use or in a cache, keeps a whole slab.
+//! A sleeping thread keeps its cache. Batches of slots, and requests above 128 KiB,
 //! share one lock.
 //!
 //! The folders are layers, and each uses only those below it. Read them upwards:
@@ -23,7 +23,7 @@
 //! |---|---|
 //! | `plumbing` | the ways in: C's functions, `GlobalAlloc`, and a lone [`Heap`] |
 //! | `cache` | the calls themselves, and the slots that they keep at hand |
-//! | `pages` | slots, and the table that finds their page |
+//! | `slabs` | slots, and the page map that finds their slab |
 //! | `blocks` | stage 6, and when to give memory back |
 //! | `system` | memory from the system |
 //!
@@ -40,8 +40,9 @@
 
 mod blocks;
 mod cache;
-mod pages;
+
 mod plumbing;
+mod slabs;
 mod system;
 
 pub use plumbing::global::Allocator;

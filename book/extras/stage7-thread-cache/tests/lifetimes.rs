@@ -30,7 +30,7 @@ fn assert_intact(blocks: &[Vec<u8>]) {
 }
 
 /// Blocks and slots of a few sizes: so few that even a leak of 4 KiB for each
-/// thread stands out from what the pages take.
+/// thread stands out from what the slabs take.
 fn assortment() -> Vec<Vec<u8>> {
     let sizes = [24, 200, 3000].repeat(130).into_iter().chain([40_000]);
     black_box(sizes.map(|size| vec![size as u8; size]).collect())
@@ -122,7 +122,7 @@ fn a_producer_with_a_consumer_stays_bounded() {
 }
 
 #[test]
-fn empty_pages_serve_other_sizes_and_other_threads() {
+fn empty_slabs_serve_other_sizes_and_other_threads() {
     preloaded(|| {
         // SAFETY: an increment of 0 only asks where the break is.
         let top = || unsafe { libc::sbrk(0) }.addr();

@@ -92,7 +92,7 @@ fn a_misaligned_pointer() {
 
 #[test]
 fn double_free_of_a_slot() {
-    // SAFETY: none, on purpose; a free slot is sealed.
+    // SAFETY: none, on purpose; a free slot has its key.
     aborts_with("double free", || unsafe {
         let slots = [(); 200].map(|()| malloc(900));
         free(slots[198]);

@@ -11,6 +11,7 @@ use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 use std::sync::mpsc::channel;
 use std::thread;
 
+use common::heaps::shuffled;
 use common::preload::c::{free, malloc};
 use common::preload::{preloaded, rerun, resident};
 
@@ -58,14 +59,6 @@ fn sleeping_threads_keep_no_more_than_their_budget() {
     });
 }
 
-fn shuffled(mut blocks: Vec<Vec<u8>>) -> Vec<Vec<u8>> {
-    for i in (1..blocks.len()).rev() {
-        let random = i.wrapping_mul(0x9e37_79b9_7f4a_7c15_u64 as usize);
-        blocks.swap(i, random.rotate_left(20) % i);
-    }
-    blocks
-}
-
 #[test]
 fn memory_goes_back_whatever_the_order_of_the_frees() {
     preloaded(|| {
@@ -80,7 +73,7 @@ fn memory_goes_back_whatever_the_order_of_the_frees() {
 }
 
 /// This thread allocates. Others, one after another, each free a random share and then
-/// sleep. What they leave in caches and inboxes is a few slots of nearly every page.
+/// sleep. What they leave in caches is a few slots of nearly every slab.
 fn memory_goes_back_when_freed_by(threads: usize) {
     let before = resident();
     let mut blocks = shuffled(batch(30, 96));
@@ -103,12 +96,12 @@ fn memory_goes_back_when_freed_by(threads: usize) {
 }
 
 #[test]
-fn slots_that_nobody_collects_do_not_keep_their_pages() {
+fn a_thread_that_only_frees_does_not_keep_every_slab() {
     preloaded(|| memory_goes_back_when_freed_by(1));
 }
 
 #[test]
-fn threads_that_sleep_before_the_ebb_do_not_keep_every_page() {
+fn nor_do_threads_that_each_free_a_share_and_sleep() {
     preloaded(|| memory_goes_back_when_freed_by(4));
 }
 
@@ -160,7 +153,7 @@ fn run_on_small_stack(body: extern "C" fn(*mut c_void) -> *mut c_void) {
 
 /// Frees `slot` `times` times in a row on a new thread, after `before` other slots.
 fn free_elsewhere(slot: usize, before: usize, times: usize) {
-    // SAFETY: none, on purpose; a free slot is sealed.
+    // SAFETY: none, on purpose; a free slot has its key.
     let others: Vec<_> = (0..before)
         .map(|_| unsafe { malloc(500) }.expose_provenance())
         .collect();
@@ -182,14 +175,14 @@ fn second_free_aborts(frees: impl FnOnce(usize)) {
 
 /// The threads are those of the tests below, but the slot is live.
 #[test]
-fn a_slot_with_its_own_seal_may_be_freed_by_any_thread() {
-    // SAFETY: the free slot's page stays open, and the words are written once it is live.
+fn a_slot_with_its_own_key_may_be_freed_by_any_thread() {
+    // SAFETY: the free slot's slab stays, and the words are written once it is live.
     preloaded(|| unsafe {
         for before in [0, 300, 5000] {
             let slot = [(); 200].map(|()| malloc(500))[199];
             free(slot);
             let while_free = slot.cast::<[usize; 2]>().read_volatile();
-            // A spill may have sent it to its page, and so it need not be the next.
+            // A flush may have sent it to its slab, and so it need not be the next.
             assert!((0..10_000).any(|_| malloc(500) == slot));
             slot.cast::<[usize; 2]>().write_volatile(while_free);
             free_elsewhere(slot.expose_provenance(), before, 1);
@@ -203,7 +196,7 @@ fn a_second_free_aborts_in_a_thread_with_no_cache() {
 }
 
 #[test]
-fn a_second_free_aborts_in_a_thread_that_hands_slots_back() {
+fn a_second_free_aborts_in_a_thread_that_only_frees() {
     second_free_aborts(|slot| free_elsewhere(slot, 5000, 2));
 }
 
@@ -217,18 +210,17 @@ fn a_second_free_aborts_when_another_thread_made_the_first() {
 }
 
 #[test]
-fn a_second_free_aborts_while_the_slot_waits_in_an_inbox() {
-    // SAFETY: none, on purpose; the slot is sealed, and on a list.
+fn a_second_free_aborts_after_the_slot_went_back_to_its_slab() {
+    // SAFETY: none, on purpose; the slot has its key, and is on a list.
     second_free_aborts(|slot| unsafe {
         let others = Vec::from_iter((0..6000).map(|_| malloc(500).expose_provenance()));
         let free_at = |at| free(std::ptr::with_exposed_provenance_mut(at));
-        // Every other one stays live, so that no tide goes out.
+        // Every other one stays live, so that no slab is released.
         let frees = move || {
             let mut others = others.into_iter().step_by(2);
-            // By now it has earned its room, and has not yet filled the inbox.
             others.by_ref().take(2500).for_each(free_at);
             free_at(slot);
-            others.take(200).for_each(free_at);
+            others.for_each(free_at);
             free_at(slot);
         };
         thread::spawn(frees).join().unwrap();

@@ -26,7 +26,7 @@ fn walk(calls: impl FnOnce(&mut tour::Tour<Vec<u8>>)) -> String {
 }
 
 #[test]
-fn small_requests_share_a_page() {
+fn small_requests_share_a_slab() {
     let walk = walk(|tour| {
         tour.malloc("a", 24);
         tour.malloc("b", 32);
@@ -36,7 +36,7 @@ fn small_requests_share_a_page() {
 }
 
 #[test]
-fn each_class_has_its_own_pages() {
+fn each_class_has_its_own_slabs() {
     let walk = walk(|tour| {
         tour.malloc("a", 0);
         tour.malloc("b", 100);
@@ -57,17 +57,6 @@ fn the_slot_freed_last_is_used_first() {
         tour.malloc("d", 24);
         tour.malloc("e", 24);
         tour.malloc("f", 24);
-    });
-    assert_snapshot!(walk);
-}
-
-#[test]
-fn a_page_goes_back_with_the_tide() {
-    let walk = walk(|tour| {
-        tour.malloc("a", 128);
-        tour.malloc("b", 3000);
-        tour.free("a");
-        tour.free("b");
     });
     assert_snapshot!(walk);
 }

@@ -112,6 +112,20 @@ pub fn medium_threads(divisor: usize) -> u64 {
     })
 }
 
+/// Half of the sizes are spread over the doublings, and so mostly small. The rest are spread evenly.
+pub fn mixed_threads(divisor: usize) -> u64 {
+    let mixed = |rng: &mut Rng, stamp| {
+        let size = match rng.bool() {
+            true => size_between(rng, 3, 14),
+            false => rng.usize(..16 * 1024),
+        };
+        Stamped::new(size, stamp)
+    };
+    on_threads(4, |seed| {
+        replace_at_random(seed, 2000, 2_000_000 / divisor, mixed)
+    })
+}
+
 pub fn large(divisor: usize) -> u64 {
     replace_at_random(2, 32, 6000 / divisor, |rng, stamp| {
         let size = size_between(rng, 16, 23);

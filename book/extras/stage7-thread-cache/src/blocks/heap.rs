@@ -7,7 +7,7 @@ use super::bins::Bins;
 use super::block::{Block, HEADER, MIN_BLOCK, SKEW};
 use super::block::{alignment, block_size, padding, with_padding};
 use super::mapped::{Mappings, discard};
-use super::tide::Tide;
+use super::purge::Usage;
 use crate::system::abort::abort;
 use crate::system::kernel::page_size;
 use crate::{ALIGN, Memory};
@@ -25,7 +25,7 @@ pub struct Heap {
     pub(crate) end: usize,
     pub(crate) bins: Bins,
     pub(crate) mappings: Mappings,
-    pub(crate) tide: Tide,
+    usage: Usage,
 }
 
 impl Heap {
@@ -37,7 +37,7 @@ impl Heap {
             end: 0,
             bins: Bins::EMPTY,
             mappings: Mappings::EMPTY,
-            tide: Tide::default(),
+            usage: Usage::default(),
         }
     }
 
@@ -58,7 +58,7 @@ impl Heap {
         block.mark_used();
         let block = self.trim_front(block, align);
         self.trim_back(block, size);
-        self.tide.rise(block.size());
+        self.usage.add(block.size());
         Some(block.payload())
     }
 
@@ -74,9 +74,9 @@ impl Heap {
         }
         // SAFETY: the caller promises that `payload` is live.
         let block = unsafe { self.block_of(payload) };
-        let size = block.size();
+        self.usage.subtract(block.size());
         self.recycle(block);
-        self.release(size);
+        self.purge_if_due();
     }
 
     /// Makes a payload hold `size` bytes, if that can be done without copying it.
@@ -124,9 +124,7 @@ impl Heap {
         let missing = with_padding(size, align)?.saturating_sub(free_top.map_or(0, Block::size));
         // None are missing if the search gave up on that block's bin too early.
         if missing > 0 {
-            // A large heap takes large strides, if it can get them.
-            let stride = missing.max(self.tide.used / 32);
-            self.extend(stride).or_else(|| self.extend(missing))?;
+            self.extend(missing)?;
         }
         self.free_top()
     }
@@ -186,16 +184,17 @@ impl Heap {
         self.recycle(last);
     }
 
-    /// Counts `bytes` as no longer used. If the tide is then out, gives back the top,
-    /// and the inside of each large hole.
-    fn release(&mut self, bytes: usize) {
-        if self.tide.fall(bytes, self.memory.step()) {
-            self.release_top();
-            for hole in self.bins.at_least(LARGE_HOLE) {
-                let (start, bytes) = hole.spare_pages(page_size());
-                // SAFETY: the block is free, and nothing reads these bytes of it.
-                unsafe { discard(self.memory.at(start), bytes) };
-            }
+    /// Gives back the top, and the inside of each large hole, if use has fallen far enough.
+    fn purge_if_due(&mut self) {
+        if !self.usage.calls_for_purge(self.memory.step()) {
+            return;
+        }
+        self.usage.note_purge();
+        self.release_top();
+        for hole in self.bins.at_least(LARGE_HOLE) {
+            let (start, bytes) = hole.spare_pages(page_size());
+            // SAFETY: the block is free, and nothing reads these bytes of it.
+            unsafe { discard(self.memory.at(start), bytes) };
         }
     }
 
@@ -235,8 +234,9 @@ impl Heap {
             block.mark_used();
         }
         self.trim_back(block, size);
-        self.tide.rise(block.size().saturating_sub(before));
-        self.release(before.saturating_sub(block.size()));
+        self.usage.subtract(before);
+        self.usage.add(block.size());
+        self.purge_if_due();
         Some(block.payload())
     }
 

@@ -1,22 +1,15 @@
-//! A cache of free slots in front of the pages, and the calls that go through it.
+//! A cache of free slots in front of the arena, and the calls that go through it.
 //!
 //! ```text
-//!              a batch             malloc
+//!              refill              malloc
 //!             -------->           -------->
-//!     pages               cache               the program
-//!             <--------   ^   |   <--------
-//!              a batch    |   v      free
-//!                         inbox: to and from other threads' caches
+//!     arena               cache               the program
+//!             <--------           <--------
+//!               flush               free
 //! ```
 
 mod calls;
-mod handback;
-mod inbox;
-mod stock;
+mod slots;
 
-// `inbox.rs` takes its atomics from here, so that a test can give it others.
-use std::sync::atomic;
-
-pub use calls::Caller;
-pub use inbox::Inbox;
-pub use stock::Cache;
+pub use calls::Lock;
+pub use slots::Cache;

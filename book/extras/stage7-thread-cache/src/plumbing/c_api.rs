@@ -18,9 +18,8 @@ use std::fmt::Write;
 use std::ptr::{self, NonNull};
 
 use super::lock::with_heap;
-use super::thread::{self, Thread};
-use crate::cache::Caller;
-use crate::pages::slot_size;
+use super::thread;
+use crate::slabs::slot_size;
 use crate::system::abort::Fd;
 use crate::system::kernel::page_size;
 use crate::system::memory::ALIGN;
@@ -37,14 +36,14 @@ extern "C" fn malloc(size: usize) -> *mut c_void {
 unsafe extern "C" fn free(payload: *mut c_void) {
     if let Some(payload) = NonNull::new(payload) {
         // SAFETY: the caller passes a live allocation.
-        unsafe { Thread.free(payload.cast()) };
+        unsafe { thread::free(payload.cast()) };
     }
 }
 
 #[cfg_attr(preload, unsafe(no_mangle))]
 extern "C" fn calloc(count: usize, size: usize) -> *mut c_void {
     let size = count.checked_mul(size);
-    or_enomem(size.and_then(|size| on_any_break(move || Thread.allocate_zeroed(size, ALIGN))))
+    or_enomem(size.and_then(|size| on_any_break(move || thread::allocate_zeroed(size, ALIGN))))
 }
 
 #[cfg_attr(preload, unsafe(no_mangle))]
@@ -54,11 +53,11 @@ unsafe extern "C" fn realloc(payload: *mut c_void, size: usize) -> *mut c_void {
     };
     if size == 0 {
         // SAFETY: the caller passes a live allocation.
-        unsafe { Thread.free(payload) };
+        unsafe { thread::free(payload) };
         return ptr::null_mut();
     }
     // SAFETY: the caller passes a live allocation.
-    let moved = on_any_break(move || unsafe { Thread.reallocate(payload, size, ALIGN) });
+    let moved = on_any_break(move || unsafe { thread::reallocate(payload, size, ALIGN) });
     or_enomem(moved)
 }
 
@@ -108,8 +107,8 @@ unsafe extern "C" fn malloc_usable_size(payload: *mut c_void) -> usize {
     let Some(payload) = NonNull::new(payload) else {
         return 0;
     };
-    match Thread.find(payload.cast()) {
-        Some(found) => slot_size(found.class),
+    match thread::class_at(payload.cast()) {
+        Some(class) => slot_size(class),
         // SAFETY: the caller passes a live allocation.
         None => with_heap(|heap| unsafe { heap.usable_size(payload.cast()) }),
     }
@@ -117,7 +116,7 @@ unsafe extern "C" fn malloc_usable_size(payload: *mut c_void) -> usize {
 
 #[inline(always)]
 fn allocate(size: usize, align: usize) -> Option<NonNull<u8>> {
-    on_any_break(move || Thread.allocate(size, align))
+    on_any_break(move || thread::allocate(size, align))
 }
 
 /// Makes the call, and makes it again if it fails: it may only have lacked a break that can rise.
@@ -126,7 +125,7 @@ fn on_any_break(call: impl Fn() -> Option<NonNull<u8>>) -> Option<NonNull<u8>> {
     #[cold]
     #[inline(never)]
     fn again(call: impl Fn() -> Option<NonNull<u8>>) -> Option<NonNull<u8>> {
-        // Slots at hand may be all that keeps some pages.
+        // Cached slots may be all that keeps some slabs.
         thread::empty_cache();
         // The answer does not matter: another thread may have left it meanwhile.
         with_heap(|heap| heap.memory().leave_blocked_break());
@@ -144,15 +143,6 @@ fn fail(error: c_int) -> *mut c_void {
     // SAFETY: this is the address of the calling thread's own `errno`.
     unsafe { libc::__errno_location().write(error) };
     ptr::null_mut()
-}
-
-pub fn keeping_errno<R>(work: impl FnOnce() -> R) -> R {
-    // SAFETY: this is the address of the calling thread's own `errno`.
-    let (errno, saved) = unsafe { (libc::__errno_location(), *libc::__errno_location()) };
-    let result = work();
-    // SAFETY: as above.
-    unsafe { errno.write(saved) };
-    result
 }
 
 /// The dynamic loader calls every function in this section when the program exits.

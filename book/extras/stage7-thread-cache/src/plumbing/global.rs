@@ -5,8 +5,7 @@ use std::fmt::Write;
 use std::ptr::{self, NonNull};
 
 use super::lock::with_heap;
-use super::thread::{self, Thread};
-use crate::cache::Caller;
+use super::thread;
 use crate::system::abort::Fd;
 use crate::system::report::Broken;
 
@@ -42,27 +41,27 @@ impl Allocator {
 unsafe impl GlobalAlloc for Allocator {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        let payload = no_unwind(|| Thread.allocate(layout.size(), layout.align()));
+        let payload = no_unwind(|| thread::allocate(layout.size(), layout.align()));
         payload.map_or(ptr::null_mut(), NonNull::as_ptr)
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        let payload = no_unwind(|| Thread.allocate_zeroed(layout.size(), layout.align()));
+        let payload = no_unwind(|| thread::allocate_zeroed(layout.size(), layout.align()));
         payload.map_or(ptr::null_mut(), NonNull::as_ptr)
     }
 
     #[inline]
     unsafe fn dealloc(&self, payload: *mut u8, _: Layout) {
         // SAFETY: the caller passes a live payload of ours, so it is not null.
-        no_unwind(|| unsafe { Thread.free(NonNull::new_unchecked(payload)) });
+        no_unwind(|| unsafe { thread::free(NonNull::new_unchecked(payload)) });
     }
 
     #[inline]
     unsafe fn realloc(&self, payload: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         // SAFETY: the caller passes a live payload of ours, so it is not null.
         let moved = no_unwind(|| unsafe {
-            Thread.reallocate(NonNull::new_unchecked(payload), size, layout.align())
+            thread::reallocate(NonNull::new_unchecked(payload), size, layout.align())
         });
         moved.map_or(ptr::null_mut(), NonNull::as_ptr)
     }

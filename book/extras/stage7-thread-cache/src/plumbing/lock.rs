@@ -48,7 +48,7 @@ pub fn with_heap<R>(work: impl FnOnce(&mut Heap) -> R) -> R {
     };
     // Every system call is made here, so this spares the fast paths the trouble.
     #[cfg(preload)]
-    let run = || super::c_api::keeping_errno(run);
+    let run = || keeping_errno(run);
     let result = run();
 
     INSIDE.store(0, Relaxed);
@@ -56,6 +56,17 @@ pub fn with_heap<R>(work: impl FnOnce(&mut Heap) -> R) -> R {
         // SAFETY: this thread locked it above.
         unsafe { unlock() };
     }
+    result
+}
+
+/// `free` must not change `errno`, and a system call may.
+#[cfg(preload)]
+fn keeping_errno<R>(work: impl FnOnce() -> R) -> R {
+    // SAFETY: this is the address of the calling thread's own `errno`.
+    let (errno, saved) = unsafe { (libc::__errno_location(), *libc::__errno_location()) };
+    let result = work();
+    // SAFETY: as above.
+    unsafe { errno.write(saved) };
     result
 }
 
@@ -99,15 +110,19 @@ fn this_thread() -> usize {
     unsafe { libc::pthread_self() as usize }
 }
 
-/// The lock is seldom held for long, and going to sleep for it takes two system
-/// calls. So we try a few times first.
+/// The lock is seldom held for long, and going to sleep for it takes two system calls.
+/// So we first try it this many times, and wait twice as long after each.
+const TRIES: u32 = 10;
+
 fn lock() {
-    for pause in 0..8 {
+    for attempt in 0..TRIES {
         // SAFETY: the mutex is initialised, and a static never moves.
         if unsafe { libc::pthread_mutex_trylock(&raw mut MUTEX) } == 0 {
             return;
         }
-        (0..4 << pause).for_each(|_| std::hint::spin_loop());
+        for _ in 0..1 << attempt {
+            std::hint::spin_loop();
+        }
     }
     // SAFETY: as above.
     unsafe { libc::pthread_mutex_lock(&raw mut MUTEX) };

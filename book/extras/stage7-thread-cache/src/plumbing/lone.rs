@@ -2,38 +2,35 @@
 
 use std::ptr::NonNull;
 
-use crate::cache::{Cache, Caller};
-use crate::pages::{Pages, slot_size};
+use crate::cache::{Cache, Lock};
+use crate::slabs::{Arena, slot_size};
 use crate::{Broken, Memory, Row};
 
 /// A heap of its own, to drive and to walk. `{}` prints it.
 pub struct Heap {
-    pub(crate) pages: Pages,
-    pub(crate) cache: Cache,
+    pub(crate) arena: Arena,
+    cache: Cache,
 }
 
-impl Caller for Heap {
-    fn cache(&mut self) -> Option<&mut Cache> {
-        Some(&mut self.cache)
-    }
-
-    fn visit<R>(&mut self, work: impl FnOnce(&mut Pages, Option<&mut Cache>) -> R) -> R {
-        work(&mut self.pages, Some(&mut self.cache))
+/// Whoever has the arena to itself needs no lock.
+impl Lock for Arena {
+    fn with<R>(&mut self, work: impl FnOnce(&mut Arena) -> R) -> R {
+        work(self)
     }
 }
 
 impl Heap {
     /// A heap that takes steps of `memory` as it needs them, and none before.
     pub fn new(memory: Memory) -> Heap {
-        let pages = Pages::new(memory);
-        let cache = Cache::new(pages.table);
-        Heap { pages, cache }
+        let arena = Arena::new(memory);
+        let cache = Cache::new(arena.map);
+        Heap { arena, cache }
     }
 
     /// `malloc`: room for `size` bytes at a multiple of `align`, which is
     /// rounded up to a power of two of at least 16. `None` if there is no room.
     pub fn allocate(&mut self, size: usize, align: usize) -> Option<NonNull<u8>> {
-        Caller::allocate(self, size, align)
+        self.cache.allocate(&mut self.arena, size, align)
     }
 
     /// `calloc`: room for `count` items of `size` bytes, all zero.
@@ -43,7 +40,8 @@ impl Heap {
         size: usize,
         align: usize,
     ) -> Option<NonNull<u8>> {
-        Caller::allocate_zeroed(self, count.checked_mul(size)?, align)
+        let size = count.checked_mul(size)?;
+        self.cache.allocate_zeroed(&mut self.arena, size, align)
     }
 
     /// `free`: the caller is done with `payload`.
@@ -53,7 +51,7 @@ impl Heap {
     /// `payload` must be live: from this heap, and not freed since.
     pub unsafe fn free(&mut self, payload: NonNull<u8>) {
         // SAFETY: the caller promises that `payload` is live.
-        unsafe { Caller::free(self, payload) }
+        unsafe { self.cache.free(&mut self.arena, payload) }
     }
 
     /// `realloc`: a payload of `size` bytes that starts with the old one's
@@ -70,7 +68,7 @@ impl Heap {
         align: usize,
     ) -> Option<NonNull<u8>> {
         // SAFETY: the caller promises that `payload` is live.
-        unsafe { Caller::reallocate(self, payload, size, align) }
+        unsafe { self.cache.reallocate(&mut self.arena, payload, size, align) }
     }
 
     /// `malloc_usable_size`: how many bytes at `payload` may be written.
@@ -79,37 +77,37 @@ impl Heap {
     ///
     /// `payload` must be live.
     pub unsafe fn usable_size(&self, payload: NonNull<u8>) -> usize {
-        match self.pages.table.find(payload) {
-            Some(found) => slot_size(found.class),
+        match self.arena.map.class_at(payload) {
+            Some(class) => slot_size(class),
             // SAFETY: the caller promises that `payload` is live.
-            None => unsafe { self.pages.blocks.contents(payload) }.len(),
+            None => unsafe { self.arena.blocks.contents(payload) }.len(),
         }
     }
 
     /// The memory under this heap.
     pub fn memory(&self) -> &Memory {
-        self.pages.blocks.memory()
+        self.arena.blocks.memory()
     }
 
     /// The bytes from the start of the first block to the end of the last, and
     /// those of the mapped blocks.
     pub fn size(&self) -> usize {
-        self.pages.blocks.size()
+        self.arena.blocks.size()
     }
 
     /// How far `payload` lies from the start of the heap. Mapped blocks count
     /// as lying one after another above the rest.
     pub fn offset_of(&self, payload: NonNull<u8>) -> usize {
-        self.pages.blocks.offset_of(payload)
+        self.arena.blocks.offset_of(payload)
     }
 
     /// The blocks and slots in address order. This neither allocates nor changes them.
     pub fn walk(&self) -> impl Iterator<Item = Row> {
-        self.pages.walk(|class| self.cache.stocks[class].slots)
+        self.arena.walk(|class| self.cache.slots(class))
     }
 
     /// Finds the first invariant that does not hold, if any.
     pub fn check(&self) -> Result<(), Broken> {
-        self.pages.check(|class| self.cache.stocks[class].slots)
+        self.arena.check(|class| self.cache.slots(class))
     }
 }

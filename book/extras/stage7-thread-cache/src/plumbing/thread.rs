@@ -1,4 +1,4 @@
-//! Gives each busy thread a cache of its own, and takes it back as the thread ends.
+//! Gives each thread a cache of its own, and takes it back as the thread ends.
 
 use std::ffi::{c_int, c_void};
 use std::ptr::{self, NonNull};
@@ -8,87 +8,154 @@ use libc::pthread_key_t;
 
 use super::lock::with_heap;
 use super::tls;
-use crate::Heap;
-use crate::cache::{Cache, Caller, Inbox};
-use crate::pages::Pages;
+use crate::cache::{Cache, Lock};
+use crate::slabs::Arena;
 
-/// A thread's word points at its cache. Until it has one, the word counts its visits.
-/// One that makes fewer than this many is served with blocks, and needs no cache.
-const BUSY: usize = 32;
-/// The word of a thread that is ending. No cache has so low an address.
-const ENDED: usize = BUSY + 1;
+/// A thread gets a cache only after this many calls. Its very first may be a few that the
+/// C library makes after the last destructor, when it is too late to take a cache back.
+const WARM_UP: usize = 16;
+
+/// A cache is aligned to this, so that it shares no line of the processor's cache.
+const CACHE_LINE: usize = 64;
 
 /// A pthread key, for its destructor. Rust's own destructors would allocate.
 static KEY: OnceLock<pthread_key_t> = OnceLock::new();
 
-/// For slots of up to 512 bytes. Full, they hold 9 MiB; with larger slots it would be far
-/// more, and the lock is a smaller part of those calls. It is set under the lock.
-static INBOXES: OnceLock<[Inbox; 32]> = OnceLock::new();
+/// The way to the arena that all threads share.
+struct SharedArena;
 
-/// The calling thread.
-pub struct Thread;
-
-impl Caller for Thread {
-    #[inline(always)]
-    fn cache(&mut self) -> Option<&mut Cache> {
-        let word = tls::get();
-        // SAFETY: a word that is no count points at this thread's own cache. Each call
-        // has one `Thread`, and never calls the allocator, so this is the only reference.
-        (word.addr() > ENDED).then(|| unsafe { &mut *word.cast() })
-    }
-
+impl Lock for SharedArena {
     #[inline(never)]
-    fn visit<R>(&mut self, work: impl FnOnce(&mut Pages, Option<&mut Cache>) -> R) -> R {
-        if tls::get().addr() < ENDED {
-            count_visit();
-        }
-        with_heap(|heap| work(&mut heap.pages, self.cache()))
+    fn with<R>(&mut self, work: impl FnOnce(&mut Arena) -> R) -> R {
+        with_heap(|heap| work(&mut heap.arena))
     }
+}
+
+/// Where a thread is in its life. It fits in one word, since no cache has a low address.
+enum Phase {
+    Starting { calls: usize },
+    Running(NonNull<Cache>),
+    Ended,
+}
+
+impl Phase {
+    const ENDED: usize = WARM_UP + 1;
+
+    #[inline(always)]
+    fn get() -> Phase {
+        let word = tls::get();
+        match NonNull::new(word) {
+            Some(cache) if word.addr() > Phase::ENDED => Phase::Running(cache.cast()),
+            _ if word.addr() == Phase::ENDED => Phase::Ended,
+            _ => Phase::Starting { calls: word.addr() },
+        }
+    }
+
+    fn set(self) {
+        tls::set(match self {
+            Phase::Starting { calls } => ptr::without_provenance_mut(calls),
+            Phase::Running(cache) => cache.as_ptr().cast(),
+            Phase::Ended => ptr::without_provenance_mut(Phase::ENDED),
+        });
+    }
+}
+
+/// Runs `call` with the calling thread's cache.
+#[inline(always)]
+fn with_cache<R>(call: impl FnOnce(&mut Cache) -> R) -> R {
+    match Phase::get() {
+        // SAFETY: no other thread has this cache, and the allocator never calls itself.
+        Phase::Running(mut cache) => call(unsafe { cache.as_mut() }),
+        _ => with_temporary_cache(call),
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn with_temporary_cache<R>(call: impl FnOnce(&mut Cache) -> R) -> R {
+    warm_up();
+    let map = with_heap(|heap| heap.arena.map);
+    call(&mut Cache::without_budget(map))
+}
+
+#[inline(always)]
+pub fn allocate(size: usize, align: usize) -> Option<NonNull<u8>> {
+    with_cache(move |cache| cache.allocate(&mut SharedArena, size, align))
+}
+
+#[inline(always)]
+pub fn allocate_zeroed(size: usize, align: usize) -> Option<NonNull<u8>> {
+    with_cache(move |cache| cache.allocate_zeroed(&mut SharedArena, size, align))
+}
+
+/// # Safety
+///
+/// `payload` must be live, here and in `reallocate`.
+#[inline(always)]
+pub unsafe fn free(payload: NonNull<u8>) {
+    // SAFETY: passed on to the caller.
+    with_cache(move |cache| unsafe { cache.free(&mut SharedArena, payload) })
+}
+
+#[inline(always)]
+pub unsafe fn reallocate(payload: NonNull<u8>, size: usize, align: usize) -> Option<NonNull<u8>> {
+    // SAFETY: passed on to the caller.
+    with_cache(move |cache| unsafe { cache.reallocate(&mut SharedArena, payload, size, align) })
+}
+
+pub fn class_at(payload: NonNull<u8>) -> Option<usize> {
+    with_cache(|cache| cache.map.class_at(payload))
 }
 
 /// Lets a walk see this thread's free slots. Other threads' look as if in use.
 pub fn empty_cache() {
-    Thread.visit(|pages, cache| cache.map(|cache| cache.cut_back(pages, 0)));
+    with_cache(|cache| SharedArena.with(|arena| cache.empty(arena)));
 }
 
-/// The first visit asks for `at_thread_end` to be called, and a later one makes the cache.
-#[cold]
-fn count_visit() {
-    let (visits, Some(&key)) = (tls::get().addr(), KEY.get()) else {
+/// Counts a call by a thread that has no cache.
+fn warm_up() {
+    let Phase::Starting { calls } = Phase::get() else {
         return;
     };
-    // First, because `pthread_setspecific` may allocate.
-    tls::set(ptr::without_provenance_mut(visits + 1));
+    let Some(&key) = KEY.get() else { return };
+    if calls == WARM_UP {
+        // If there is no room for a cache, the next call tries again.
+        if let Some(cache) = SharedArena.with(new_cache) {
+            Phase::Running(cache).set();
+        }
+        return;
+    }
+    // This comes first, because `pthread_setspecific` may allocate.
+    Phase::Starting { calls: calls + 1 }.set();
     // SAFETY: the key exists. Its value only has to be other than null.
-    if visits == 0 && unsafe { libc::pthread_setspecific(key, ptr::dangling()) } != 0 {
-        tls::set(ptr::without_provenance_mut(ENDED));
-    } else if visits == BUSY {
-        let cache = with_heap(new_cache);
-        tls::set(cache.map_or(ptr::null_mut(), NonNull::as_ptr));
+    if calls == 0 && unsafe { libc::pthread_setspecific(key, ptr::dangling()) } != 0 {
+        // Nobody would tell us when the thread ends, so it can have no cache.
+        Phase::Ended.set();
     }
 }
 
-/// A cache is a block, aligned so as to share no line of the processor's cache. It starts
-/// as a copy of the heap's, which is never used. Building one could overflow a small stack.
-fn new_cache(heap: &mut Heap) -> Option<NonNull<u8>> {
-    let place = heap.pages.blocks.allocate(size_of::<Cache>(), 64)?;
-    heap.cache.inboxes = INBOXES.get_or_init(Default::default);
-    // SAFETY: the block is new, aligned and large enough, and the original holds no slots.
-    unsafe { place.cast::<Cache>().as_ptr().copy_from(&heap.cache, 1) };
-    heap.pages.threads += 1;
-    Some(place)
+/// A cache is a block.
+fn new_cache(arena: &mut Arena) -> Option<NonNull<Cache>> {
+    let cache = arena
+        .blocks
+        .allocate(size_of::<Cache>(), CACHE_LINE)?
+        .cast();
+    // SAFETY: the block is new, aligned and large enough.
+    unsafe { cache.write(Cache::new(arena.map)) };
+    arena.threads += 1;
+    Some(cache)
 }
 
-/// Destructors that run after this one may still allocate. They get blocks.
+/// Destructors that run after this one may still allocate, and must not get a new cache.
 extern "C" fn at_thread_end(_: *mut c_void) {
-    let word = tls::get();
-    tls::set(ptr::without_provenance_mut(ENDED));
-    if word.addr() > ENDED {
+    let phase = Phase::get();
+    Phase::Ended.set();
+    if let Phase::Running(mut cache) = phase {
         // SAFETY: `new_cache` made it, and the thread has let go of it.
-        with_heap(|heap| unsafe {
-            (*word.cast::<Cache>()).cut_back(&mut heap.pages, 0);
-            heap.pages.threads -= 1;
-            heap.pages.blocks.free(NonNull::new_unchecked(word));
+        SharedArena.with(|arena| unsafe {
+            cache.as_mut().empty(arena);
+            arena.blocks.free(cache.cast());
+            arena.threads -= 1;
         });
     }
 }

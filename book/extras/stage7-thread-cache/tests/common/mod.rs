@@ -4,6 +4,7 @@
 
 pub use stage7 as stage;
 
+pub mod heaps;
 pub mod history;
 pub mod load;
 pub mod model;
@@ -18,7 +19,7 @@ pub const LARGE: usize = 400_000;
 pub const MODELS: &[fn() -> Model] = &[Model::small, || Model::with_step(1 << 16)];
 
 /// Once everything has been freed, nothing is in use. The cache's slots may still keep
-/// some pages, which `pages.rs` sees go.
+/// some slabs, which `slabs.rs` sees go.
 pub fn assert_nothing_is_lost(model: &mut Model) {
     let is_all_free = model.heap.walk().all(|row| row.state == stage::State::Free);
     assert!(is_all_free, "with everything freed, no row is used");

@@ -42,7 +42,7 @@ const fn load(name: &'static str, group: Group, work: Work, about: &'static str)
 }
 
 #[rustfmt::skip]
-static LOADS: [Load; 13] = {
+static LOADS: [Load; 14] = {
     use {Group::*, Work::*};
     [
         load("churn", OneThread, Synthetic(synthetic::churn), "random small sizes over 50,000 live blocks"),
@@ -51,6 +51,7 @@ static LOADS: [Load; 13] = {
         load("large", OneThread, Synthetic(synthetic::large), "blocks of 64 KiB to 8 MiB, every page touched"),
         load("ramp", OneThread, Synthetic(synthetic::ramp), "malloc(i) for i below 64,000, with no frees"),
         load("threads", Threads, Synthetic(synthetic::threads), "four threads, each churning its own blocks"),
+        load("mixed-threads", Threads, Synthetic(synthetic::mixed_threads), "four threads churning sizes of up to 16 KiB"),
         load("handoff", Threads, Synthetic(synthetic::handoff), "threads that free each other's blocks"),
         load("python3", Program, Python, "JSON, dictionaries and strings, with PYTHONMALLOC=malloc"),
         load("perl", Program, Perl, "hashes, arrays and strings"),
