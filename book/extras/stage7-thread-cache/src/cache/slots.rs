@@ -48,14 +48,6 @@ impl Cache {
         }
     }
 
-    /// A cache that holds nothing between calls, so that it can be dropped after any.
-    pub fn without_budget(map: PageMap) -> Cache {
-        Cache {
-            budget: 0,
-            ..Cache::new(map)
-        }
-    }
-
     pub fn slots(&self, class: usize) -> &Batch {
         &self.classes[class].slots
     }
@@ -82,7 +74,7 @@ impl Cache {
 
     /// Gets a batch for a class that has no slot, if the arena can give one.
     pub fn refill(&mut self, arena: &mut Arena, class: usize) {
-        self.update_budget(arena);
+        self.budget = budget_among(arena.threads);
         // A batch for every class must fit in the budget, or each would push another out.
         if let Some(slots) = arena.take_batch(class, self.budget / CLASSES) {
             self.bytes += slots.bytes();
@@ -94,29 +86,32 @@ impl Cache {
 
     /// Brings a cache that `has_too_much` back within its bounds.
     pub fn trim(&mut self, arena: &mut Arena, class: usize) {
-        self.update_budget(arena);
+        self.budget = budget_among(arena.threads);
         if self.is_over_limit(class) {
-            let len = self.slots(class).list.len;
-            let runs = self.flush(arena, class);
-            // The next list will be much like this one. Let it have only a few runs.
-            self.classes[class].limit = (len * FEW_RUNS / runs).clamp(FEW_RUNS, MAX_LIMIT);
+            self.flush(arena, class);
         }
         while self.bytes > self.budget {
             self.flush(arena, self.fullest_class());
         }
     }
 
+    /// Leaves the cache as it was when it was new.
     pub fn empty(&mut self, arena: &mut Arena) {
         for class in 0..CLASSES {
             self.flush(arena, class);
+            self.classes[class].limit = FEW_RUNS;
         }
     }
 
-    /// Returns a class's slots to their slabs, and says how many runs they made.
-    fn flush(&mut self, arena: &mut Arena, class: usize) -> usize {
+    /// Returns all of a class's slots to their slabs.
+    fn flush(&mut self, arena: &mut Arena, class: usize) {
         let slots = &mut self.classes[class].slots;
         self.bytes -= slots.bytes();
-        arena.take_back(class, slots.take_all())
+        let list = slots.take_all();
+        let runs = arena.take_back(class, list);
+        // The next list will be much like this one. Let it have only a few runs.
+        let limit = list.len * FEW_RUNS / runs.max(1);
+        self.classes[class].limit = limit.min(MAX_LIMIT);
     }
 
     #[inline(always)]
@@ -128,11 +123,9 @@ impl Cache {
         let fullest = (0..CLASSES).max_by_key(|&class| self.slots(class).bytes());
         fullest.expect("there are classes")
     }
+}
 
-    fn update_budget(&mut self, arena: &Arena) {
-        if self.budget > 0 {
-            let share = TOTAL_BUDGET / arena.threads.max(1);
-            self.budget = share.clamp(MIN_BUDGET, MAX_BUDGET);
-        }
-    }
+/// One thread's share. A lone heap has no threads.
+fn budget_among(threads: usize) -> usize {
+    (TOTAL_BUDGET / threads.max(1)).clamp(MIN_BUDGET, MAX_BUDGET)
 }

@@ -19,7 +19,6 @@ use std::ptr::{self, NonNull};
 
 use super::lock::with_heap;
 use super::thread;
-use crate::slabs::slot_size;
 use crate::system::abort::Fd;
 use crate::system::kernel::page_size;
 use crate::system::memory::ALIGN;
@@ -107,11 +106,8 @@ unsafe extern "C" fn malloc_usable_size(payload: *mut c_void) -> usize {
     let Some(payload) = NonNull::new(payload) else {
         return 0;
     };
-    match thread::class_at(payload.cast()) {
-        Some(class) => slot_size(class),
-        // SAFETY: the caller passes a live allocation.
-        None => with_heap(|heap| unsafe { heap.usable_size(payload.cast()) }),
-    }
+    // SAFETY: the caller passes a live allocation.
+    unsafe { thread::usable_size(payload.cast()) }
 }
 
 #[inline(always)]
@@ -126,7 +122,7 @@ fn on_any_break(call: impl Fn() -> Option<NonNull<u8>>) -> Option<NonNull<u8>> {
     #[inline(never)]
     fn again(call: impl Fn() -> Option<NonNull<u8>>) -> Option<NonNull<u8>> {
         // Cached slots may be all that keeps some slabs.
-        thread::empty_cache();
+        thread::empty_caches();
         // The answer does not matter: another thread may have left it meanwhile.
         with_heap(|heap| heap.memory().leave_blocked_break());
         call()
@@ -167,7 +163,7 @@ extern "C" fn write_walk() {
         let flags = libc::O_WRONLY | libc::O_CREAT | libc::O_APPEND | libc::O_CLOEXEC;
         // SAFETY: `path` is a C string. If this fails, so do the writes to -1.
         let mut file = Fd(unsafe { libc::open(path.as_ptr(), flags, 0o666) });
-        thread::empty_cache();
+        thread::empty_caches();
         let _ = with_heap(|heap| write!(file, "{heap}"));
     }
 }

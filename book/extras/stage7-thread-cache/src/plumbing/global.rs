@@ -25,13 +25,13 @@ impl Allocator {
 
     /// Checks the invariants of the process's heap.
     pub fn check(&self) -> Result<(), Broken> {
-        thread::empty_cache();
+        thread::empty_caches();
         with_heap(|heap| heap.check())
     }
 
     /// Prints the process's heap on standard error, without allocating.
     pub fn print_walk(&self) {
-        thread::empty_cache();
+        thread::empty_caches();
         let _ = with_heap(|heap| write!(Fd(libc::STDERR_FILENO), "{heap}"));
     }
 }

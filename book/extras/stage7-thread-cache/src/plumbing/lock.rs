@@ -61,6 +61,7 @@ pub fn with_heap<R>(work: impl FnOnce(&mut Heap) -> R) -> R {
 
 /// `free` must not change `errno`, and a system call may.
 #[cfg(preload)]
+#[inline(always)]
 fn keeping_errno<R>(work: impl FnOnce() -> R) -> R {
     // SAFETY: this is the address of the calling thread's own `errno`.
     let (errno, saved) = unsafe { (libc::__errno_location(), *libc::__errno_location()) };

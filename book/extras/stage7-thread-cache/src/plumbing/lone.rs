@@ -9,7 +9,7 @@ use crate::{Broken, Memory, Row};
 /// A heap of its own, to drive and to walk. `{}` prints it.
 pub struct Heap {
     pub(crate) arena: Arena,
-    cache: Cache,
+    pub(crate) cache: Cache,
 }
 
 /// Whoever has the arena to itself needs no lock.

@@ -8,8 +8,9 @@ use libc::pthread_key_t;
 
 use super::lock::with_heap;
 use super::tls;
+use crate::Heap;
 use crate::cache::{Cache, Lock};
-use crate::slabs::Arena;
+use crate::slabs::{Arena, slot_size};
 
 /// A thread gets a cache only after this many calls. Its very first may be a few that the
 /// C library makes after the last destructor, when it is too late to take a cache back.
@@ -60,56 +61,86 @@ impl Phase {
     }
 }
 
-/// Runs `call` with the calling thread's cache.
+/// The calling thread's cache, if it has one.
 #[inline(always)]
-fn with_cache<R>(call: impl FnOnce(&mut Cache) -> R) -> R {
+fn cache() -> Option<&'static mut Cache> {
     match Phase::get() {
-        // SAFETY: no other thread has this cache, and the allocator never calls itself.
-        Phase::Running(mut cache) => call(unsafe { cache.as_mut() }),
-        _ => with_temporary_cache(call),
+        // SAFETY: no other thread has this cache. Each function below asks for it once,
+        // and is done with it when it returns. And the allocator never calls itself.
+        Phase::Running(mut cache) => Some(unsafe { cache.as_mut() }),
+        _ => None,
     }
 }
 
+/// A thread without a cache uses the heap's own, and holds the lock for the whole call.
 #[cold]
 #[inline(never)]
-fn with_temporary_cache<R>(call: impl FnOnce(&mut Cache) -> R) -> R {
+fn without_cache<R>(call: impl FnOnce(&mut Heap) -> R) -> R {
+    let result = with_heap(call);
     warm_up();
-    let map = with_heap(|heap| heap.arena.map);
-    call(&mut Cache::without_budget(map))
+    result
 }
 
 #[inline(always)]
 pub fn allocate(size: usize, align: usize) -> Option<NonNull<u8>> {
-    with_cache(move |cache| cache.allocate(&mut SharedArena, size, align))
+    match cache() {
+        Some(cache) => cache.allocate(&mut SharedArena, size, align),
+        None => without_cache(move |heap| heap.allocate(size, align)),
+    }
 }
 
 #[inline(always)]
 pub fn allocate_zeroed(size: usize, align: usize) -> Option<NonNull<u8>> {
-    with_cache(move |cache| cache.allocate_zeroed(&mut SharedArena, size, align))
+    match cache() {
+        Some(cache) => cache.allocate_zeroed(&mut SharedArena, size, align),
+        None => without_cache(move |heap| heap.allocate_zeroed(1, size, align)),
+    }
 }
 
 /// # Safety
 ///
-/// `payload` must be live, here and in `reallocate`.
+/// `payload` must be live, here and in the next two functions.
 #[inline(always)]
 pub unsafe fn free(payload: NonNull<u8>) {
     // SAFETY: passed on to the caller.
-    with_cache(move |cache| unsafe { cache.free(&mut SharedArena, payload) })
+    unsafe {
+        match cache() {
+            Some(cache) => cache.free(&mut SharedArena, payload),
+            None => without_cache(move |heap| heap.free(payload)),
+        }
+    }
 }
 
 #[inline(always)]
 pub unsafe fn reallocate(payload: NonNull<u8>, size: usize, align: usize) -> Option<NonNull<u8>> {
     // SAFETY: passed on to the caller.
-    with_cache(move |cache| unsafe { cache.reallocate(&mut SharedArena, payload, size, align) })
+    unsafe {
+        match cache() {
+            Some(cache) => cache.reallocate(&mut SharedArena, payload, size, align),
+            None => without_cache(move |heap| heap.reallocate(payload, size, align)),
+        }
+    }
 }
 
-pub fn class_at(payload: NonNull<u8>) -> Option<usize> {
-    with_cache(|cache| cache.map.class_at(payload))
+pub unsafe fn usable_size(payload: NonNull<u8>) -> usize {
+    if let Some(cache) = cache()
+        && let Some(class) = cache.map.class_at(payload)
+    {
+        return slot_size(class);
+    }
+    // SAFETY: passed on to the caller.
+    with_heap(|heap| unsafe { heap.usable_size(payload) })
 }
 
-/// Lets a walk see this thread's free slots. Other threads' look as if in use.
-pub fn empty_cache() {
-    with_cache(|cache| SharedArena.with(|arena| cache.empty(arena)));
+/// Empties the two caches that this thread may touch. To a walk, the free slots in
+/// other threads' caches look as if they were in use.
+pub fn empty_caches() {
+    with_heap(|heap| {
+        heap.cache.empty(&mut heap.arena);
+        if let Some(cache) = cache() {
+            cache.empty(&mut heap.arena);
+        }
+    });
 }
 
 /// Counts a call by a thread that has no cache.
@@ -120,7 +151,7 @@ fn warm_up() {
     let Some(&key) = KEY.get() else { return };
     if calls == WARM_UP {
         // If there is no room for a cache, the next call tries again.
-        if let Some(cache) = SharedArena.with(new_cache) {
+        if let Some(cache) = with_heap(new_cache) {
             Phase::Running(cache).set();
         }
         return;
@@ -134,16 +165,15 @@ fn warm_up() {
     }
 }
 
-/// A cache is a block.
-fn new_cache(arena: &mut Arena) -> Option<NonNull<Cache>> {
-    let cache = arena
-        .blocks
-        .allocate(size_of::<Cache>(), CACHE_LINE)?
-        .cast();
-    // SAFETY: the block is new, aligned and large enough.
-    unsafe { cache.write(Cache::new(arena.map)) };
-    arena.threads += 1;
-    Some(cache)
+/// A cache is a block. It starts as a copy of the heap's, since building one could
+/// overflow a small stack.
+fn new_cache(heap: &mut Heap) -> Option<NonNull<Cache>> {
+    let block = heap.arena.blocks.allocate(size_of::<Cache>(), CACHE_LINE)?;
+    heap.cache.empty(&mut heap.arena);
+    // SAFETY: the block is new, aligned and large enough, and the original holds no slots.
+    unsafe { block.cast::<Cache>().as_ptr().copy_from(&heap.cache, 1) };
+    heap.arena.threads += 1;
+    Some(block.cast())
 }
 
 /// Destructors that run after this one may still allocate, and must not get a new cache.
