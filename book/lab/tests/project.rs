@@ -55,7 +55,7 @@ fn stage7s_layers_point_one_way() {
     let layers = [
         &["system"][..],
         &["blocks"],
-        &["pages"],
+        &["slabs"],
         &["cache"],
         &plumbing,
     ];

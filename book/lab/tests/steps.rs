@@ -26,7 +26,11 @@ fn every_step_applies_and_is_small_and_the_last_is_the_stage() {
             .iter()
             .filter(|it| name(it).starts_with(stage))
             .collect();
-        let most = if stage < "6" { 100 } else { 200 };
+        let most = match stage {
+            "7" => 300,
+            "6" => 200,
+            _ => 100,
+        };
         for step in &own {
             let added = step["added"].as_u64().unwrap();
             assert!((1..=most).contains(&added), "{step}");
@@ -52,6 +56,16 @@ fn a_steps_diff_starts_from_the_step_or_stage_before() {
     assert!(!release.contains("block.rs") && !release.contains("plumbing"));
     assert_eq!(release, output("diff 2.3 2.4", ""));
     assert_eq!(output("diff 2.1", ""), output("diff 1 2.1", ""));
+}
+
+#[test]
+fn every_released_step_number_leads_to_a_step() {
+    for number in 1..=18 {
+        assert_eq!(json(&format!("steps 7.{number} --json"), "").len(), 1);
+    }
+    assert_eq!(json("steps 7.18 --json", "")[0]["step"], "7.13");
+    assert_eq!(output("diff 7.14", ""), output("diff 7.12", ""));
+    assert_refused(&mut lab("steps 7.19"), "stage 7 has 7.1 to 7.13");
 }
 
 #[test]

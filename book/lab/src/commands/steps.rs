@@ -56,6 +56,8 @@ pub fn run(args: Args) -> Result<ExitCode> {
 
 fn list(root: &Path, only: Option<&str>, json: bool) -> Result<()> {
     let mut entries = Vec::new();
+    let step = only.and_then(|name| Course::find(root, name).ok());
+    let only = (step.as_ref().map(|(course, index)| &*course.steps[*index].name)).or(only);
     for course in Course::all(root)? {
         let stage = [course.stage.to_string(), format!("stage{}", course.stage)];
         for (index, step) in course.steps.iter().enumerate() {
@@ -104,7 +106,7 @@ fn size(course: &Course, index: usize) -> Result<[usize; 2]> {
 
 fn save(root: &Path, name: &str, dir: &Path) -> Result<()> {
     let (course, index) = Course::find(root, name)?;
-    let (base, place) = (&course.base, shown(dir));
+    let (name, base, place) = (&course.steps[index].name, &course.base, shown(dir));
     ensure!(
         index < course.last(),
         "step {name} is the stage itself: edit {base}"

@@ -1,6 +1,7 @@
 //! The steps that lead to each stage from the one before, as `book/steps` describes them.
 //! The last step is the stage itself, and the `history` holds the others.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
@@ -27,6 +28,9 @@ pub struct Course {
     pub base: String,
     #[serde(rename = "step")]
     pub steps: Vec<Step>,
+    /// The numbers that only earlier releases had, each with the step that is nearest today.
+    #[serde(default)]
+    retired: BTreeMap<String, String>,
     /// The sources of all but the last, once they have been asked for.
     #[serde(skip)]
     stored: OnceLock<Vec<Texts>>,
@@ -70,13 +74,14 @@ impl Course {
         Ok(Some(course))
     }
 
-    /// The course that has the step called `name`, and the step's index in it.
+    /// The course that has the step that is or was called `name`, and the step's index in it.
     pub fn find(root: &Path, name: &str) -> Result<(Course, usize)> {
         let stage = name.split('.').next().unwrap_or_default();
         let course = Course::to(root, &format!("stage{stage}"))?.with_context(|| {
             format!("there is no step {name:?}: `cargo lab steps` lists them all")
         })?;
-        let index = course.steps.iter().position(|step| step.name == name);
+        let today = course.retired.get(name).map_or(name, String::as_str);
+        let index = course.steps.iter().position(|step| step.name == today);
         let index = index.with_context(|| {
             let (stage, count) = (course.stage, course.steps.len());
             format!("there is no step {name:?}: stage {stage} has {stage}.1 to {stage}.{count}")

@@ -10,7 +10,7 @@ use super::items::indent;
 /// A stage's suites run in this order: from the chapter's own examples, through
 /// single mistakes and random calls, to whole programs. Any others test what
 /// is special to the stage, and follow the snapshots.
-const ORDER: [&str; 12] = [
+const ORDER: [&str; 13] = [
     "snapshots",
     "mistakes",
     "model",
@@ -18,6 +18,7 @@ const ORDER: [&str; 12] = [
     "check",
     "misuse",
     "global",
+    "threads",
     "contract",
     "fresh",
     "lifetimes",
