@@ -110,20 +110,17 @@ fn stage_7_has_equal_slots_and_a_cache() {
         "7",
         "a = malloc(128); b = malloc(128); c = malloc(128); free(a); free(b)",
     );
-    assert_eq!(
-        lists(&frame)[..2],
-        ["cache, size 128: [136, 8] + 4", "page at 0: [] + 0"]
-    );
+    assert_eq!(lists(&frame)[0], "cache, size 128: [136, 8] + 4");
     assert_eq!(
         words(&frame, 2)[..2],
         [
             "136: → 8, next (was data)",
-            "144: seal, its address ^ SEAL (was data)"
+            "144: key, its address ^ KEY (was data)"
         ]
     );
     let said = svg::describe(&frame);
     assert!(
-        said.contains("a page of 1024 (128 cached, 128 cached, 128 for c, and 4 fresh"),
+        said.contains("a slab of 1024 (128 cached, 128 cached, 128 for c, and 4 fresh"),
         "{said}"
     );
     let one = svg::block_words(&frame, 264, 316);

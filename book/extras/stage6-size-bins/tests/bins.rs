@@ -82,6 +82,27 @@ fn a_mapping_that_shrinks_to_a_small_size_moves_if_it_can() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn a_mapping_grows_without_being_copied() {
+    const SIZE: usize = 8 << 20;
+    let mut heap = Heap::new(Memory::private(1 << 30));
+    let mut answers = [0u8; SIZE / 4096];
+    // SAFETY: the payload is live, and `mincore` has room for an answer for each page.
+    unsafe {
+        let payload = heap.allocate(SIZE, ALIGN).unwrap();
+        let payload = heap.reallocate(payload, 4 * SIZE, ALIGN).unwrap();
+        assert_eq!(
+            libc::mincore(payload.as_ptr().cast(), SIZE, answers.as_mut_ptr()),
+            0
+        );
+    }
+    assert!(
+        answers.iter().all(|answer| answer & 1 == 0),
+        "`realloc` of a mapping uses `mremap`, which touches no page. A copy touches them all"
+    );
+}
+
+#[test]
 fn the_break_takes_over_when_the_table_of_mappings_is_full() {
     let mut heap = Heap::new(Memory::private(1 << 30));
     let payloads: Vec<_> = (0..300)

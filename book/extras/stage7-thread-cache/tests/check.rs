@@ -3,6 +3,7 @@
 
 #![cfg(target_pointer_width = "64")]
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::NonNull;
 
 use stage7::{ALIGN, Heap, Memory};
@@ -185,4 +186,106 @@ fn a_bin_that_leads_to_what_only_looks_like_a_free_block() {
 #[test]
 fn a_free_block_that_is_in_no_bin() {
     Scene::new().free(2).damage(2, 2, |_| 0).blames(8, 0);
+}
+
+#[test]
+fn a_used_block_that_is_flagged_as_free() {
+    Scene::new().damage(2, 0, |size| size | 4).blames(3, B);
+}
+
+/// A heap with one hole, of a little more than `B` bytes, and that hole's bit in the bitmap.
+struct Bitmap {
+    heap: Box<Heap>,
+    hole: NonNull<u8>,
+    /// Which byte of the `Heap` value has the bit, and the bit of the bin above.
+    byte: usize,
+    bits: [u8; 2],
+}
+
+impl Bitmap {
+    /// The fields are private, so we free a block into each of two neighbouring bins, and
+    /// look for a byte in which that sets two neighbouring bits.
+    fn find() -> Bitmap {
+        let mut heap = Box::new(Heap::new(Memory::private(1 << 20)));
+        let mut allocate = |size| heap.allocate(size - HEADER, ALIGN).expect("there is room");
+        let [hole, _, larger, _] = [B, B, B + 16, B].map(&mut allocate);
+        let before = bytes_of(&heap);
+        // SAFETY: it is live.
+        unsafe { heap.free(larger) };
+        let with_larger = bytes_of(&heap);
+        assert!(heap.allocate(B + 16 - HEADER, ALIGN) == Some(larger));
+        // SAFETY: it is live.
+        unsafe { heap.free(hole) };
+        let with_hole = bytes_of(&heap);
+
+        let bits_at = |at: usize| [with_hole[at], with_larger[at]];
+        let is_bitmap = |&at: &usize| {
+            let [low, high] = bits_at(at);
+            let are_neighbours = low == high >> 1 || high == low >> 1;
+            before[at] == 0 && low.is_power_of_two() && high.is_power_of_two() && are_neighbours
+        };
+        let byte = (0..before.len()).find(is_bitmap);
+        let byte = byte.expect("The bitmap: a block that joins an empty bin sets that bin's bit");
+        Bitmap {
+            heap,
+            hole,
+            byte,
+            bits: bits_at(byte),
+        }
+    }
+
+    fn set(&mut self, bits: u8) {
+        // SAFETY: the byte is part of the bitmap, which is made of plain numbers.
+        unsafe {
+            (&raw mut *self.heap)
+                .cast::<u8>()
+                .add(self.byte)
+                .write(bits)
+        };
+    }
+
+    fn blamed(&self) -> Option<usize> {
+        self.heap.check().err().map(|broken| broken.number)
+    }
+}
+
+/// The kernel makes the copy, since Rust may not read the bytes between fields.
+fn bytes_of(heap: &Heap) -> Vec<u8> {
+    let mut bytes = vec![0u8; size_of::<Heap>()];
+    let mut ends = [0; 2];
+    // SAFETY: each piece lies in the heap's value and in `bytes`, and fits in a pipe.
+    unsafe {
+        assert_eq!(libc::pipe(ends.as_mut_ptr()), 0);
+        for (index, piece) in bytes.chunks_mut(512).enumerate() {
+            let from = (&raw const *heap).cast::<u8>().add(index * 512);
+            assert!(libc::write(ends[1], from.cast(), piece.len()) > 0);
+            assert!(libc::read(ends[0], piece.as_mut_ptr().cast(), piece.len()) > 0);
+        }
+        assert_eq!(ends.map(|end| libc::close(end)), [0, 0]);
+    }
+    bytes
+}
+
+#[test]
+fn a_wrong_bit_in_the_bitmap() {
+    let mut bitmap = Bitmap::find();
+    bitmap.set(0);
+    let rule = "a bin has a block and no bit, which breaks invariant 9";
+    assert_eq!(bitmap.blamed(), Some(9), "{rule}");
+    bitmap.set(bitmap.bits[0] | bitmap.bits[1]);
+    let rule = "a bin has a bit and no block, which breaks invariant 9";
+    assert_eq!(bitmap.blamed(), Some(9), "{rule}");
+}
+
+#[test]
+fn the_search_goes_by_the_bitmap() {
+    let mut bitmap = Bitmap::find();
+    bitmap.set(0);
+    // A heap that notices the damage and panics has looked at the bitmap too.
+    let request = AssertUnwindSafe(|| bitmap.heap.allocate(B - 16 - HEADER, ALIGN));
+    assert!(
+        catch_unwind(request).ok() != Some(Some(bitmap.hole)),
+        "The bitmap: the test cleared a bin's bit, and a search from the bin below still \
+         looked there. So it tries every bin, empty or not"
+    );
 }

@@ -16,8 +16,8 @@ fn each_layer_uses_only_those_below_it() {
     const UPWARDS: [&str; 5] = ["system", "blocks", "slabs", "cache", "plumbing"];
     let src = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
     for layer in &UPWARDS[..3] {
-        let exists = src.join(layer).is_dir();
-        assert!(exists, "Layers: there is no folder src/{layer} yet");
+        let files = fs::read_dir(src.join(layer)).map_or(0, Iterator::count);
+        assert!(files > 0, "Layers: there is nothing in src/{layer} yet");
     }
     for (level, layer) in UPWARDS.iter().enumerate() {
         for file in fs::read_dir(src.join(layer)).into_iter().flatten() {

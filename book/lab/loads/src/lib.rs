@@ -9,6 +9,7 @@
 use std::hint::black_box;
 use std::ptr::NonNull;
 use std::sync::mpsc::sync_channel;
+use std::sync::{Barrier, Mutex};
 use std::thread;
 
 use fastrand::Rng;
@@ -226,4 +227,55 @@ pub fn holes<const HOLES: usize>(divisor: usize) -> u64 {
     }
     let larger = |rng: &mut Rng, stamp| Stamped::new(size_between(rng, 8, 12), stamp);
     sum ^ replace_at_random(5, 100, 10_000_000 / divisor, larger)
+}
+
+/// Blocks of random sizes below `limit`, all written to, that add up to about `bytes`.
+fn written(rng: &mut Rng, bytes: usize, limit: usize) -> Vec<Vec<u8>> {
+    let blocks = (0..2 * bytes / limit).map(|_| vec![1; rng.usize(1..limit)]);
+    black_box(blocks.collect())
+}
+
+fn total_len(blocks: &[Vec<u8>]) -> u64 {
+    blocks.iter().map(|block| block.len() as u64).sum()
+}
+
+/// 32 threads take turns to build and drop 8 MiB, and stay until the last has finished.
+pub fn pool(divisor: usize) -> u64 {
+    let (turn, all_done) = (Mutex::new(()), Barrier::new(32));
+    on_threads(32, |seed| {
+        let mut rng = Rng::with_seed(seed);
+        let mut sum = 0;
+        for _ in 0..2 {
+            let guard = turn.lock().unwrap();
+            sum += total_len(&written(&mut rng, (8 << 20) / divisor, 8000));
+            drop(guard);
+            all_done.wait();
+        }
+        sum
+    })
+}
+
+/// A thousand threads, one after another, each build and drop 256 KiB.
+pub fn brief_threads(divisor: usize) -> u64 {
+    let task = |seed| total_len(&written(&mut Rng::with_seed(seed), 256 << 10, 1000));
+    let run = |seed| thread::spawn(move || task(seed)).join().unwrap();
+    (0..1000 / divisor as u64).map(run).sum()
+}
+
+/// Drops 64 MiB of small blocks in random order, and then makes as much of larger ones.
+pub fn phases(divisor: usize) -> u64 {
+    let mut rng = Rng::with_seed(5);
+    let mut small = written(&mut rng, (64 << 20) / divisor, 256);
+    rng.shuffle(&mut small);
+    let sum = total_len(&small);
+    drop(small);
+    sum + total_len(&written(&mut rng, (64 << 20) / divisor, 20_000))
+}
+
+/// Drops all but the last of 64 MiB of blocks, and then makes one that is too large for the hole.
+pub fn peak(divisor: usize) -> u64 {
+    let mut blocks = written(&mut Rng::with_seed(6), (64 << 20) / divisor, 100_000);
+    blocks.drain(..blocks.len().saturating_sub(1));
+    blocks.push(black_box(vec![1; (80 << 20) / divisor]));
+    total_len(&blocks)
 }

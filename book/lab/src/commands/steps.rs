@@ -57,7 +57,10 @@ pub fn run(args: Args) -> Result<ExitCode> {
 fn list(root: &Path, only: Option<&str>, json: bool) -> Result<()> {
     let mut entries = Vec::new();
     let step = only.and_then(|name| Course::find(root, name).ok());
-    let only = (step.as_ref().map(|(course, index)| &*course.steps[*index].name)).or(only);
+    let only = (step
+        .as_ref()
+        .map(|(course, index)| &*course.steps[*index].name))
+    .or(only);
     for course in Course::all(root)? {
         let stage = [course.stage.to_string(), format!("stage{}", course.stage)];
         for (index, step) in course.steps.iter().enumerate() {

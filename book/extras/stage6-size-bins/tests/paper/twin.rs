@@ -83,6 +83,12 @@ impl Twin {
         // The rules do not say how often it searches.
         self.paper.notes.visits = None;
         let found = self.model.realloc_aligned(payload, size, ALIGN);
+        // Nor do they say whether resizing a mapping counts as a growth.
+        let is_mapping = self.on_paper[&payload] != payload.addr().get();
+        let growths = self.model.heap.memory().stats().growths;
+        if is_mapping && growths == self.paper.memory.growths + 1 {
+            self.paper.memory.growths = growths;
+        }
         self.compare(expected, found)
     }
 

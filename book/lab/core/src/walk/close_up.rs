@@ -7,15 +7,15 @@ use super::memory::Memory;
 use super::{Frame, Walker, words};
 
 impl Frame {
-    /// This frame, cut down to the block or the page that holds `offset`, with its words.
+    /// This frame, cut down to the block or the slab that holds `offset`, with its words.
     /// `walker` must have made no call since. The lists are not followed, so a slot in
     /// the cache is only called free.
     pub fn close_up(&self, offset: usize, walker: &mut Walker) -> Result<Frame> {
         let mut frame = self.clone();
         let holds = |&(start, end): &(usize, usize)| (start..end).contains(&offset);
-        let pages = self.pages().into_iter().map(|page| page.block);
+        let slabs = self.slabs().into_iter().map(|slab| slab.block);
         let block = self.block_at(offset).map(|it| self.blocks[it].clone());
-        let mut spans = pages.chain(block).map(|it| (it.offset, it.end()));
+        let mut spans = slabs.chain(block).map(|it| (it.offset, it.end()));
         let (start, end) = spans.find(holds).unwrap_or_default();
         frame.blocks.retain(|it| (start..end).contains(&it.offset));
         frame.words = match walker.peek(Memory::wanted(&frame, &[]))? {

@@ -44,20 +44,18 @@ fn rover(allocator: &dyn Subject) -> Option<usize> {
     })
 }
 
-/// A `free` makes its slot the head of a list, and adds one to that list's length.
+/// A `free` makes its slot the head of a list.
 fn cache(allocator: &dyn Subject) -> Option<Cache> {
     let script = "a = malloc(16)\nb = malloc(32)\nfree(a)\nfree(b)";
-    let [_, (_, before), first, second] = &play(allocator, script)?[..] else {
+    let [_, _, first, second] = &play(allocator, script)?[..] else {
         return None;
     };
     let head = |(frame, memory): &(Frame, Memory)| {
         let slot = memory.address(frame.focus?);
         only(memory, |_, word| word == slot)
     };
-    let has_risen = |index, word: usize| before.fields.get(index) == Some(&word.wrapping_sub(1));
     Some(Cache {
         head: head(first)?,
-        len: only(&first.1, has_risen)?,
         stride: head(second)?.checked_sub(head(first)?)?,
     })
 }

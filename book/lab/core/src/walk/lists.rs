@@ -8,11 +8,11 @@ use crate::heap::ALIGN;
 
 use super::design::Design;
 use super::memory::{Cache, Fields, Memory};
-use super::page::{Page, Part};
+use super::slab::{Part, Slab};
 use super::{Block, Frame, MANY, State};
 
 /// The classes that go up in steps of 16. The lists of larger ones are not shown.
-const EXACT_CLASSES: usize = 64;
+const EXACT_CLASSES: usize = 16;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct List {
@@ -28,8 +28,8 @@ pub struct List {
 pub enum Owner {
     /// The cache, for the slots of this many bytes.
     Cache(usize),
-    /// The page at this offset.
-    Page(usize),
+    /// The slab at this offset.
+    Slab(usize),
     /// The bin with this number, for blocks of these sizes.
     Bin {
         number: usize,
@@ -57,7 +57,7 @@ impl fmt::Display for Owner {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match *self {
             Owner::Cache(size) => write!(f, "cache, size {size}"),
-            Owner::Page(offset) => write!(f, "page at {offset}"),
+            Owner::Slab(offset) => write!(f, "slab at {offset}"),
             Owner::Bin {
                 number,
                 least,
@@ -131,7 +131,7 @@ fn of_blocks(frame: &Frame, design: Design) -> Vec<List> {
     lists
 }
 
-/// The cache's lists, and each page's: a page has what the cache has not.
+/// The cache's lists, and each slab's: a slab has what the cache has not.
 fn of_slots(frame: &Frame, cache: Cache, memory: &Memory) -> Vec<List> {
     let next = |&slot: &usize| memory.target(memory.word(slot)?, frame);
     let follow = |head| successors(head, next).take(MANY).collect::<Vec<_>>();
@@ -139,38 +139,42 @@ fn of_slots(frame: &Frame, cache: Cache, memory: &Memory) -> Vec<List> {
         let class = (size / ALIGN)
             .checked_sub(1)
             .filter(|&class| class < EXACT_CLASSES)?;
-        let field = |first: usize| memory.fields.get(first + class * cache.stride).copied();
-        let members = follow(memory.target(field(cache.head)?, frame));
+        let head = memory.fields.get(cache.head + class * cache.stride)?;
         Some(List {
             owner: Owner::Cache(size),
-            fresh: field(cache.len)?.checked_sub(members.len())?,
-            members,
+            members: follow(memory.target(*head, frame)),
+            fresh: 0,
         })
     };
-    let of_page = |page: &Page, cached: &List| {
-        let free = page.slots.iter().filter(|slot| slot.state == State::Free);
+    let of_slab = |slab: &Slab, cached: &List| {
+        let free = slab.slots.iter().filter(|slot| slot.state == State::Free);
         let mut free: Vec<usize> = free.map(|slot| slot.offset).collect();
         free.retain(|slot| !cached.members.contains(slot));
         let is_head = |&slot: &usize| free.iter().all(|other| next(other) != Some(slot));
         List {
-            owner: Owner::Page(page.block.offset),
+            owner: Owner::Slab(slab.block.offset),
             members: follow(free.iter().copied().find(is_head)),
-            // A class opens a page only when it has run out, so only one has fresh slots.
-            fresh: page.fresh().saturating_sub(cached.fresh),
+            fresh: 0,
         }
     };
 
     let mut lists = BTreeMap::new();
     for part in frame.parts() {
         let found = match part {
-            Part::Page(page) => cached(page.slot_size()).map(|it| vec![of_page(&page, &it), it]),
-            // In one step, the walk does not look inside a page.
+            Part::Slab(slab) => cached(slab.slot_size()).map(|mut list| {
+                // In so small a heap, one batch has all of a slab's fresh slots.
+                let earlier = lists.get(&list.owner).map_or(0, |it: &List| it.fresh);
+                list.fresh = earlier + slab.fresh();
+                let own = Some(of_slab(&slab, &list)).filter(|own| !own.members.is_empty());
+                own.into_iter().chain([list]).collect()
+            }),
+            // In one step, the walk does not look inside a slab.
             Part::Block(block) if block.state == State::Opaque => {
                 let all = (1..=EXACT_CLASSES).filter_map(|units| cached(units * ALIGN));
                 Some(all.filter(|list| !list.members.is_empty()).collect())
             }
-            // Before there are pages, the cache holds whole blocks.
-            Part::Block(block) => cached(block.size - block.header)
+            // Before there are slabs, the cache holds whole blocks.
+            Part::Block(block) => cached((block.size - block.header) / ALIGN * ALIGN)
                 .filter(|list| list.members.contains(&(block.offset + block.header)))
                 .map(|mut list| {
                     list.members

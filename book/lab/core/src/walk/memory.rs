@@ -24,11 +24,10 @@ pub struct Fields {
     pub cache: Option<Cache>,
 }
 
-/// The list of the smallest class, and the distance from each class to the next.
+/// The head of the list of the smallest class, and the distance from each class to the next.
 #[derive(Clone, Copy, Debug)]
 pub struct Cache {
     pub head: usize,
-    pub len: usize,
     pub stride: usize,
 }
 

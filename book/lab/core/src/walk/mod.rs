@@ -8,7 +8,7 @@ mod frame;
 pub mod json;
 mod lists;
 mod memory;
-mod page;
+mod slab;
 pub mod svg;
 pub mod text;
 mod walker;

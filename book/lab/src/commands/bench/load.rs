@@ -42,7 +42,7 @@ const fn load(name: &'static str, group: Group, work: Work, about: &'static str)
 }
 
 #[rustfmt::skip]
-static LOADS: [Load; 14] = {
+static LOADS: [Load; 18] = {
     use {Group::*, Work::*};
     [
         load("churn", OneThread, Synthetic(synthetic::churn), "random small sizes over 50,000 live blocks"),
@@ -59,6 +59,10 @@ static LOADS: [Load; 14] = {
         load("holes-10k", Extra, Synthetic(synthetic::holes::<10_000>), "searching past 10,000 free blocks"),
         load("holes-1m", Extra, Synthetic(synthetic::holes::<1_000_000>), "the same past 1,000,000"),
         load("medium-threads", Extra, Synthetic(synthetic::medium_threads), "four threads churning 1 to 128 KiB"),
+        load("pool", Extra, Synthetic(synthetic::pool), "32 threads that each drop 8 MiB, and then sleep"),
+        load("brief-threads", Extra, Synthetic(synthetic::brief_threads), "a thousand threads, one after another"),
+        load("phases", Extra, Synthetic(synthetic::phases), "small blocks freed in random order, and then larger ones"),
+        load("peak", Extra, Synthetic(synthetic::peak), "a hole of 64 MiB below a live block, and then a mapping"),
     ]
 };
 

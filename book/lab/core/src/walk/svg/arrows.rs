@@ -25,16 +25,16 @@ pub struct Arrows<'a> {
 impl Arrows<'_> {
     /// From each of the frame's blocks to the one that its link leads to.
     pub fn of(frame: &Frame) -> Arrows<'_> {
-        let is_unpaged = !frame.lists.is_empty() && frame.pages().is_empty();
+        let is_slabless = !frame.lists.is_empty() && frame.slabs().is_empty();
         Arrows::new(&frame.blocks, |block| match block.link(frame.arrows?) {
             Some(link) => frame.block_at(link?),
             // A cached block's link is not in the walk. Slots get their arrows enlarged.
-            None if is_unpaged => frame.block_at(frame.next_on_list(block.offset)?),
+            None if is_slabless => frame.block_at(frame.next_on_list(block.offset)?),
             None => None,
         })
     }
 
-    /// From each of a page's `slots` to the next on its list.
+    /// From each of a slab's `slots` to the next on its list.
     pub fn of_slots<'a>(frame: &Frame, slots: &'a [Block]) -> Arrows<'a> {
         Arrows::new(slots, |slot| {
             let next = frame.next_on_list(slot.offset)?;

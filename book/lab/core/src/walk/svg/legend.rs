@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::arrows::Arrows;
 use super::{CHARACTER, LINE, axis, bar};
 use crate::markup::put;
-use crate::walk::page::Page;
+use crate::walk::slab::Slab;
 use crate::walk::{Frame, Kind, MANY, State};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -44,10 +44,10 @@ impl Legend {
         }
         let link = frame.arrows.filter(|_| Arrows::of(frame).lanes() > 0);
         self.0.extend(link.map(Key::Link));
-        let has_arrows = |page: &Page| Arrows::of_slots(frame, &page.slots).lanes() > 0;
+        let has_arrows = |slab: &Slab| Arrows::of_slots(frame, &slab.slots).lanes() > 0;
         self.0.extend(
             frame
-                .pages()
+                .slabs()
                 .iter()
                 .any(has_arrows)
                 .then_some(Key::Link("next")),

@@ -9,11 +9,11 @@ mod axis;
 mod bar;
 mod legend;
 mod lists;
-mod page;
+mod slab;
 mod strip;
 mod words;
 
-use super::page::Part;
+use super::slab::Part;
 use super::{Block, Frame, Group, MANY};
 use crate::markup::{self, escape, inline, put};
 use arrows::Arrows;
@@ -175,10 +175,10 @@ pub fn describe(frame: &Frame) -> String {
         };
         let part = |part| match part {
             Part::Block(it) => block(it),
-            Part::Page(page) => {
-                let slots: Vec<String> = page.slots.iter().map(block).collect();
-                let (size, slots, fresh) = (page.block.size, slots.join(", "), page.fresh());
-                format!("a page of {size} ({slots}, and {fresh} fresh slots)")
+            Part::Slab(slab) => {
+                let slots: Vec<String> = slab.slots.iter().map(block).collect();
+                let (size, slots, fresh) = (slab.block.size, slots.join(", "), slab.fresh());
+                format!("a slab of {size} ({slots}, and {fresh} fresh slots)")
             }
         };
         frame.parts().into_iter().map(part).collect()

@@ -1,11 +1,11 @@
-//! One heap, drawn from left to right. Under it come its pages and its lists.
+//! One heap, drawn from left to right. Under it come its slabs and its lists.
 
 use super::arrows::{self, Arrows};
 use super::axis::Axis;
 use super::bar::{self, Bar, INSET};
-use super::{Layout, lists, page};
+use super::{Layout, lists, slab};
 use crate::markup::put;
-use crate::walk::page::Part;
+use crate::walk::slab::Part;
 use crate::walk::{Block, Frame, MANY, State, density, totals};
 
 /// In a heap with more blocks than this, only the notable get a second row for their offsets.
@@ -43,9 +43,9 @@ pub fn draw(frame: &Frame, layout: Layout) -> (String, usize) {
                 bar.block(block);
                 blocks.push(*block);
             }
-            Part::Page(page) => {
-                page::from_afar(&mut bar, page);
-                blocks.push(&page.block);
+            Part::Slab(slab) => {
+                slab::from_afar(&mut bar, slab);
+                blocks.push(&slab.block);
             }
         }
     }
@@ -53,8 +53,8 @@ pub fn draw(frame: &Frame, layout: Layout) -> (String, usize) {
     axis.pointers(frame);
     let mut height = axis.visits(frame);
     let mut out = bar.out + &Arrows::of(frame).draw(top, x) + &end + &axis.out;
-    for page in frame.pages() {
-        height = page::close_up(&mut out, frame, &page, layout.width, height);
+    for slab in frame.slabs() {
+        height = slab::close_up(&mut out, frame, &slab, layout.width, height);
     }
     height = lists::draw(&mut out, frame, layout.width, height);
     (out, height)

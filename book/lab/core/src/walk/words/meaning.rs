@@ -6,13 +6,13 @@ use crate::heap::{ALIGN, WORD};
 use super::{Group, Kind, Word};
 use crate::walk::design::Design;
 use crate::walk::memory::{MOST_OF_A_HEADER, Memory};
-use crate::walk::page::Page;
+use crate::walk::slab::Slab;
 use crate::walk::{Block, Frame, State};
 
 /// The low bits of a size, from stage 3 on.
 const FLAGS: [(usize, &str); 3] = [(1, "USED"), (2, "FOREIGN"), (4, "PREV_FREE")];
 /// As in stage 7's `slot.rs`.
-const SEAL: usize = 0x9e6c_63d0_676a_9a99_u64 as usize;
+const KEY: usize = 0x9e6c_63d0_676a_9a99_u64 as usize;
 
 pub struct Reader<'a> {
     pub frame: &'a Frame,
@@ -64,14 +64,14 @@ impl Reader<'_> {
     }
 
     /// Its header, each slot that has been used, and the rest.
-    pub fn page(&self, page: &Page) -> Vec<Group> {
+    pub fn slab(&self, slab: &Slab) -> Vec<Group> {
         let mut groups = vec![Group {
-            offset: page.block.offset,
-            size: page.block.header,
-            title: format!("page, {} bytes", page.block.size),
-            words: self.header(&page.block),
+            offset: slab.block.offset,
+            size: slab.block.header,
+            title: format!("slab, {} bytes", slab.block.size),
+            words: self.header(&slab.block),
         }];
-        groups.extend(page.slots.iter().map(|slot| {
+        groups.extend(slab.slots.iter().map(|slot| {
             if slot.state == State::Used {
                 return Group::new(slot, "used slot", Vec::from_iter(data(slot)), PADDING);
             }
@@ -83,12 +83,12 @@ impl Reader<'_> {
             };
             Group::new(slot, noun, self.slot_links(slot.offset), FREE)
         }));
-        let (offset, bytes) = (page.rest.offset, page.fresh() * page.slot_size());
+        let (offset, bytes) = (slab.rest.offset, slab.fresh() * slab.slot_size());
         let fresh = (bytes > 0).then(|| Word::stretch(offset, bytes, Kind::Free, "of fresh slots"));
-        let left_over = (Kind::Unknown, "left over");
+        let left_over = (Kind::Unknown, "of record, or left over");
         groups.push(Group::new(
-            &page.rest,
-            "rest of the page",
+            &slab.rest,
+            "rest of the slab",
             Vec::from_iter(fresh),
             left_over,
         ));
@@ -220,10 +220,9 @@ impl Reader<'_> {
         let to = word.and_then(|word| self.memory.target(word, self.frame));
         let next = (to.is_some() || word == Some(0))
             .then(|| Word::new(slot, Kind::Link, pointer(to), "next"));
-        let is_sealed = self.memory.word(slot + WORD) == Some(self.memory.address(slot) ^ SEAL);
-        let seal =
-            is_sealed.then(|| Word::new(slot + WORD, Kind::Link, "seal", "its address ^ SEAL"));
-        next.into_iter().chain(seal).collect()
+        let has_key = self.memory.word(slot + WORD) == Some(self.memory.address(slot) ^ KEY);
+        let key = has_key.then(|| Word::new(slot + WORD, Kind::Link, "key", "its address ^ KEY"));
+        next.into_iter().chain(key).collect()
     }
 
     /// A word of unknown meaning. A large number may be an address, and is not given.

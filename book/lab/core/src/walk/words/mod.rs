@@ -9,7 +9,7 @@ use crate::heap::{ALIGN, WORD};
 
 use super::design::Design;
 use super::memory::Memory;
-use super::page::Part;
+use super::slab::Part;
 use super::{Block, Frame, State};
 use meaning::Reader;
 
@@ -130,7 +130,7 @@ pub fn read(
                 groups.extend(blocks.iter().map(|block| reader.block(block)));
             }
             Part::Block(block) => groups.push(reader.block(block)),
-            Part::Page(page) => groups.extend(reader.page(&page)),
+            Part::Slab(slab) => groups.extend(reader.slab(&slab)),
         }
     }
     let below_top = groups.partition_point(|group| group.offset < frame.top);

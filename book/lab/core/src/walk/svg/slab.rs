@@ -1,10 +1,10 @@
-//! A page of slots: as one block among the others, and enlarged.
+//! A slab of slots: as one block among the others, and enlarged.
 
 use super::arrows::{self, Arrows};
 use super::axis::Axis;
 use super::bar::{self, Bar, INSET};
 use crate::markup::put;
-use crate::walk::page::Page;
+use crate::walk::slab::Slab;
 use crate::walk::{Frame, State};
 
 /// A slot is drawn this wide if there is room, so that its label fits.
@@ -14,33 +14,33 @@ const HEADER: f64 = 6.0;
 const FRESH: f64 = 60.0;
 const TITLE: usize = 16;
 
-pub fn from_afar(bar: &mut Bar, page: &Page) {
-    let block = &page.block;
+pub fn from_afar(bar: &mut Bar, slab: &Slab) {
+    let block = &slab.block;
     bar.part("header", block.offset..block.offset + block.header);
-    for slot in page.slots.iter().filter(|slot| slot.state == State::Used) {
+    for slot in slab.slots.iter().filter(|slot| slot.state == State::Used) {
         bar.part("payload", slot.offset..slot.end());
     }
     bar.part("outline", block.offset..block.end());
-    bar.label(block, "page", &block.size.to_string());
+    bar.label(block, "slab", &block.size.to_string());
 }
 
 /// Draws it across the whole `width`, from the line `y` down. Gives its lower edge.
-pub fn close_up(out: &mut String, frame: &Frame, page: &Page, width: usize, y: usize) -> usize {
-    let (block, rest, size) = (&page.block, &page.rest, page.slot_size());
-    let title = format!("page at {}, enlarged: slots of {size}", block.offset);
+pub fn close_up(out: &mut String, frame: &Frame, slab: &Slab, width: usize, y: usize) -> usize {
+    let (block, rest, size) = (&slab.block, &slab.rest, slab.slot_size());
+    let title = format!("slab at {}, enlarged: slots of {size}", block.offset);
     *out += &bar::text("small name", INSET, y + 11, &title);
 
     // The header, the slots and the rest each have a scale of their own.
     let (left, right) = (INSET + HEADER, width as f64 - INSET);
     let to_scale = (right - left) * size as f64 / (block.size - block.header) as f64;
-    let roomy = (right - left - FRESH) / page.slots.len() as f64;
+    let roomy = (right - left - FRESH) / slab.slots.len() as f64;
     let slot = to_scale.max(roomy.min(SLOT));
     let x = |offset: usize| match offset.checked_sub(block.offset + block.header) {
         None => INSET,
         Some(_) if offset >= block.end() => right,
         Some(bytes) => left + slot * bytes as f64 / size as f64,
     };
-    let arrows = Arrows::of_slots(frame, &page.slots);
+    let arrows = Arrows::of_slots(frame, &slab.slots);
     let top = y + TITLE + arrows::height(arrows.lanes());
     let mut bar = Bar {
         frame,
@@ -50,11 +50,12 @@ pub fn close_up(out: &mut String, frame: &Frame, page: &Page, width: usize, y: u
     };
     bar.part("header", block.offset..block.offset + block.header);
     bar.part("outline", block.offset..block.offset + block.header);
-    page.slots.iter().for_each(|slot| bar.block(slot));
+    slab.slots.iter().for_each(|slot| bar.block(slot));
 
-    let (fresh, left_over) = (page.fresh(), rest.size % size);
+    let fresh = slab.fresh();
+    let left_over = rest.size - fresh * size;
     let title = format!(
-        "offset {}: {fresh} fresh slots, and {left_over} bytes left over",
+        "offset {}: {fresh} fresh slots, and {left_over} bytes of record, or left over",
         rest.offset
     );
     bar.open(rest, &title);
@@ -68,7 +69,7 @@ pub fn close_up(out: &mut String, frame: &Frame, page: &Page, width: usize, y: u
     }
 
     let mut axis = Axis::new(&x, width, top + bar::HEIGHT);
-    for slot in page.slots.iter().chain([rest]) {
+    for slot in slab.slots.iter().chain([rest]) {
         axis.offset(slot.offset, &slot.offset.to_string(), 0..1);
     }
     put!(out, "{}</g>{}{}", bar.out, arrows.draw(top, x), axis.out);
