@@ -18,7 +18,8 @@ const MAX_LIMIT: usize = SLAB_BYTES / ALIGN;
 /// A run is slots of one slab, and may be all that keeps that slab from going back.
 const FEW_RUNS: usize = 4;
 
-/// What a cache has for one size class.
+/// What a cache has for one size class. It fills one line of the processor's cache.
+#[repr(align(64))]
 struct Class {
     slots: Batch,
     limit: usize,

@@ -16,9 +16,6 @@ use crate::slabs::{Arena, slot_size};
 /// C library makes after the last destructor, when it is too late to take a cache back.
 const WARM_UP: usize = 16;
 
-/// A cache is aligned to this, so that it shares no line of the processor's cache.
-const CACHE_LINE: usize = 64;
-
 /// A pthread key, for its destructor. Rust's own destructors would allocate.
 static KEY: OnceLock<pthread_key_t> = OnceLock::new();
 
@@ -168,7 +165,8 @@ fn warm_up() {
 /// A cache is a block. It starts as a copy of the heap's, since building one could
 /// overflow a small stack.
 fn new_cache(heap: &mut Heap) -> Option<NonNull<Cache>> {
-    let block = heap.arena.blocks.allocate(size_of::<Cache>(), CACHE_LINE)?;
+    let (size, align) = (size_of::<Cache>(), align_of::<Cache>());
+    let block = heap.arena.blocks.allocate(size, align)?;
     heap.cache.empty(&mut heap.arena);
     // SAFETY: the block is new, aligned and large enough, and the original holds no slots.
     unsafe { block.cast::<Cache>().as_ptr().copy_from(&heap.cache, 1) };
