@@ -10,7 +10,10 @@ import { chromium } from "playwright-core";
 
 const SITE = new URL("../book/", import.meta.url);
 const NOT_CHAPTERS = ["404.html", "index.html", "toc.html", "print.html"];
-const PAGES = readdirSync(SITE).filter((f) => f.endsWith(".html") && !NOT_CHAPTERS.includes(f));
+const isRedirect = (name) => readFileSync(new URL(name, SITE), "utf8").includes('http-equiv="refresh"');
+const PAGES = readdirSync(SITE).filter(
+  (name) => name.endsWith(".html") && !NOT_CHAPTERS.includes(name) && !isRedirect(name),
+);
 const STAGES = [1, 2, 3, 4, 5].map((n) => `stage${n}.html`);
 const PHONE = { viewport: { width: 375, height: 740 }, colorScheme: "dark" };
 
@@ -82,6 +85,20 @@ for (const name of PAGES.filter((page) => /^stage\d(?!-reference)/.test(page))) 
       assert.ok(lines > 0 && words >= 8 * lines, `${words} words, ${lines} lines`);
     }));
 }
+
+test("an address of an earlier release leads to a heading of today's", async () => {
+  const settings = readFileSync(new URL("../book.toml", import.meta.url), "utf8");
+  const redirects = [...settings.matchAll(/^"\/(.+)" = "(.+)"$/gm)];
+  assert.ok(redirects.length > 0);
+  for (const [, from, to] of redirects) {
+    const page = await browser.newPage();
+    const target = new URL(to, SITE);
+    await page.goto(new URL(from, SITE).href, { waitUntil: "commit" });
+    await page.waitForURL(target.href);
+    assert.equal(await page.locator(target.hash || "main").count(), 1, from);
+    await page.close();
+  }
+});
 
 test("a whole lesson file is copied as it is", () =>
   visit("stage3-reference.html", PHONE, async (page) => {
