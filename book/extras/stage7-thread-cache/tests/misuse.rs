@@ -29,7 +29,7 @@ fn aborts_with(words: &str, body: impl FnOnce()) {
 fn double_free() {
     // SAFETY: none, on purpose; the header shows the mistake.
     aborts_with("double free", || unsafe {
-        let [_, b, _] = [malloc(50_000), malloc(50_000), malloc(50_000)];
+        let [_, b, _] = [malloc(200_000), malloc(200_000), malloc(200_000)];
         free(b);
         free(b);
     });
@@ -39,7 +39,7 @@ fn double_free() {
 fn double_free_after_a_neighbour_was_freed() {
     // SAFETY: none, on purpose; the old header shows the mistake.
     aborts_with("double free", || unsafe {
-        let [a, b, _] = [malloc(50_000), malloc(50_000), malloc(50_000)];
+        let [a, b, _] = [malloc(200_000), malloc(200_000), malloc(200_000)];
         free(a);
         free(b);
         free(b);
@@ -61,7 +61,7 @@ fn double_free_of_a_block_that_was_released() {
 fn realloc_after_free() {
     // SAFETY: none, on purpose; the header shows the mistake.
     aborts_with("double free", || unsafe {
-        let [a, _] = [malloc(50_000), malloc(50_000)];
+        let [a, _] = [malloc(200_000), malloc(200_000)];
         free(a);
         realloc(a, 10);
     });
@@ -80,7 +80,7 @@ fn a_pointer_to_the_stack() {
 fn a_pointer_into_a_payload() {
     // SAFETY: none, on purpose; zeroes are not a valid header.
     aborts_with("invalid pointer", || unsafe {
-        free(calloc(1, 50_000).add(64))
+        free(calloc(1, 200_000).add(64))
     });
 }
 
