@@ -1,6 +1,6 @@
 //! Our own numbers, which the rules leave open. The exercise does not run this suite.
 
-#![cfg(all(target_os = "linux", target_env = "gnu"))]
+#![cfg(all(target_os = "linux", target_env = "gnu", target_pointer_width = "64"))]
 
 mod common;
 #[allow(dead_code, reason = "each test file uses a part")]
@@ -49,6 +49,29 @@ fn a_slab_is_the_whole_pages_that_hold_up_to_32_kib_of_slots() {
         let slab: usize = heap.walk().take(2).map(|row| row.size).sum();
         assert_eq!(slab, bytes * KIB, "for slots of {size} bytes");
     }
+}
+
+#[test]
+fn the_page_map_covers_32_gib() {
+    for (gap, size) in [(31 << 30, 32), (32 << 30, 40)] {
+        let mut heap = Heap::new(Memory::private(33 << 30));
+        heap.memory().sbrk(gap).expect("addresses cost no memory");
+        // A slot holds 32 bytes, and a block 8 more.
+        let last = allocate(&mut heap, 32, 100)[99];
+        assert_eq!(usable(&heap, last), size);
+    }
+}
+
+#[test]
+fn a_key_is_the_slots_own_and_is_wiped_as_the_slot_is_handed_out() {
+    let mut heap = program_heap();
+    let slot = heap.allocate(16, ALIGN).unwrap();
+    // SAFETY: the slot lies in the heap's memory, and the heap has written this word.
+    let second_word = || unsafe { slot.cast::<usize>().add(1).read() };
+    free(&mut heap, [slot]);
+    assert_eq!(second_word() ^ slot.addr().get(), 0x9e6c_63d0_676a_9a99);
+    assert_eq!(heap.allocate(16, ALIGN), Some(slot));
+    assert_eq!(second_word(), 0);
 }
 
 #[test]
@@ -112,11 +135,11 @@ fn a_batch_is_at_most_an_88th_of_the_budget() {
         // 512 KiB over 88 is 23 slots of 256 bytes, and a slab has 127: six batches.
         let mut slots = Vec::new();
         assert_eq!(locks_during(|| slots = mallocs(256, 10 * 127)), 60);
-        // A slab's 126 freed slots come in six batches too.
+        // So do 120 freed slots of each.
         let mut index = 0..;
-        slots.retain(|_| index.next().unwrap() % 127 == 0);
+        slots.retain(|_| index.next().unwrap() % 127 < 7);
         empty_the_cache();
-        assert_eq!(locks_during(|| slots.extend(mallocs(256, 10 * 126))), 60);
+        assert_eq!(locks_during(|| slots.extend(mallocs(256, 10 * 120))), 60);
     });
 }
 
@@ -167,7 +190,15 @@ fn a_purge_waits_for_a_third_and_for_twice_what_came_back_up_to_64_mib() {
 
 #[test]
 fn only_holes_of_64_kib_are_purged_and_their_words_survive() {
+    // The second hole's links lie just below the start of a kernel's page, and then just above.
+    for first_block in [KIB - 32, KIB] {
+        assert_holes_are_purged(first_block + 816);
+    }
+}
+
+fn assert_holes_are_purged(first_block: usize) {
     let mut model = Model::small();
+    model.malloc(first_block - 8);
     let sizes = [62 * KIB, 64 * KIB, 100 * KIB];
     let holes = sizes.map(|size| [model.malloc(size - 8), model.malloc(200)][0]);
     let peak = [(); 4].map(|()| model.malloc(200 * KIB));

@@ -7,6 +7,9 @@
 /// A fall is long if it is more than this part of the peak: a third.
 const LONG_FALL: usize = 3;
 
+/// What the program needed again may stay this many times over, since its peaks vary.
+const RETAIN_FACTOR: usize = 2;
+
 /// The most that stays for a program that keeps coming back for it. It is also
 /// the most that glibc leaves free at the top of its heap.
 const MAX_RETAINED: usize = 64 * 1024 * 1024;
@@ -45,9 +48,9 @@ impl Usage {
         self.at_last_purge = self.now;
     }
 
-    /// Twice the bytes that we purged and the program then needed again.
+    /// What may stay because we purged it, and the program then needed it again.
     fn retained(&self) -> usize {
         let needed_again = self.peak.min(self.old_peak) - self.at_last_purge;
-        MAX_RETAINED.min(2 * needed_again)
+        MAX_RETAINED.min(RETAIN_FACTOR * needed_again)
     }
 }
