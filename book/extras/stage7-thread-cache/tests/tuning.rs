@@ -195,8 +195,8 @@ fn a_purge_waits_for_a_third_and_for_twice_what_came_back_up_to_64_mib() {
 #[test]
 fn only_holes_of_64_kib_are_purged_and_their_words_survive() {
     // The second hole's links lie just below the start of a kernel's page, and then just above.
-    for first_block in [KIB - 32, KIB] {
-        assert_holes_are_purged(first_block + 816);
+    for first_block in [784, 816] {
+        assert_holes_are_purged(first_block);
     }
 }
 
