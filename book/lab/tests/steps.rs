@@ -64,7 +64,8 @@ fn every_released_step_number_leads_to_a_step() {
         assert_eq!(json(&format!("steps 7.{number} --json"), "").len(), 1);
     }
     assert_eq!(json("steps 7.18 --json", "")[0]["step"], "7.13");
-    assert_eq!(output("diff 7.14", ""), output("diff 7.12", ""));
+    let diff = output("diff 7.14", "").replace("7.14/", "7.12/");
+    assert_eq!(diff, output("diff 7.12", ""));
     assert_refused(&mut lab("steps 7.19"), "stage 7 has 7.1 to 7.13");
 }
 

@@ -171,7 +171,7 @@ impl Cache {
     #[cold]
     #[inline(never)]
     fn abort_if_free(&self, lock: &mut impl Lock, class: usize, slot: Slot) {
-        if self.slots(class).list.contains(slot) || lock.with(|arena| arena.is_free(slot)) {
+        if self.slots(class).list.contains(slot) || lock.with(|arena| arena.has_back(slot)) {
             let payload = slot.payload();
             abort(format_args!("double free: {payload:p} is already free"));
         }

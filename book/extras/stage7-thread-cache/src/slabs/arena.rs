@@ -94,7 +94,7 @@ impl Arena {
     }
 
     /// Whether `slot` is on its slab's list.
-    pub fn is_free(&self, slot: Slot) -> bool {
+    pub fn has_back(&self, slot: Slot) -> bool {
         self.slab_of(slot).record().free.get().contains(slot)
     }
 
