@@ -93,16 +93,19 @@ pub fn once(
     Ok(verdict.is_ok())
 }
 
-/// The crate at `dir` with its own tests, tour and manifest. The project's versions of
-/// its dependencies are built already.
+/// The crate at `dir` with its own tests, tour and manifest. Its own lock file comes
+/// before the project's, which may have dropped one of its dependencies.
 fn as_it_stands(root: &Path, dir: &Path) -> Result<Files> {
-    let mut all = files::read(dir, &["Cargo.toml", "src", "tests"])?;
+    let mut all = files::read(root, &["Cargo.lock"])?;
+    all.extend(files::read(
+        dir,
+        &["Cargo.toml", "Cargo.lock", "src", "tests"],
+    )?);
     ensure!(
         all.contains_key("Cargo.toml"),
         "{} has no Cargo.toml",
         shown(dir)
     );
-    all.extend(files::read(root, &["Cargo.lock"])?);
     Ok(all)
 }
 
